@@ -1,0 +1,1 @@
+"""Check decentralized convex optimization algorithms against their theory."""

@@ -1,0 +1,1 @@
+"""Studies, sweeps, the result store, fits and verdicts."""

@@ -1,0 +1,93 @@
+"""What a study found, as plain data. The writers in `theorylab.reporting` turn it into files.
+
+Every string here is plain text: no writer treats any of it as markup or mathematics.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from theorylab.verdicts import Verdict, overall
+
+# None stands for "no value" (a censored run, an undefined fit). Floats are printed to four significant digits.
+Value = str | int | float | None
+Numbers = Sequence[float | None]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Value]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points of one curve, with optional error bars from `low` to `high`. Missing points are not drawn.
+
+    Styles: "line"; "points" (markers joined by a line); "reference" (a prediction or bound, dashed); "faint" (one of
+    many like curves); "censored" (lower bounds, drawn as upward arrows); "region" (a filled polygon). Series of one
+    `group` share a colour throughout a figure; it defaults to the label. An empty label stays out of the legend.
+    """
+
+    label: str
+    x: Numbers
+    y: Numbers
+    low: Numbers | None = None
+    high: Numbers | None = None
+    style: Literal["line", "points", "reference", "faint", "censored", "region"] = "line"
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    xlabel: str
+    ylabel: str
+    series: Sequence[Series]
+    xscale: Literal["log", "linear"] = "log"
+    yscale: Literal["log", "linear"] = "log"
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str  # the stem of its files
+    caption: str
+    panels: Sequence[Panel]
+    columns: int = 3
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[str | Table | Figure]  # a string is a paragraph
+
+
+@dataclass(frozen=True)
+class Report:
+    """A study's result.
+
+    Attributes:
+        headline: the table that opens the report and that the terminal shows.
+        summary: paragraphs under it, which say in plain words what it means.
+        verdicts: those of the headline's rows.
+        data: the study's own keys of `results.json`.
+        records: tidy rows, one for each measurement, for `results.csv`.
+        command: the command that rebuilds the report.
+    """
+
+    name: str
+    title: str
+    headline: Table
+    summary: Sequence[str]
+    verdicts: Sequence[Verdict]
+    sections: Sequence[Section]
+    data: dict[str, Any] = field(default_factory=dict)
+    records: Sequence[dict[str, Value]] = ()
+    seed: int = 0
+    command: str = ""
+
+    @property
+    def verdict(self) -> Verdict:
+        return overall(self.verdicts)
