@@ -28,6 +28,8 @@ class DaskPool:
             from distributed import Client
         except ImportError as error:
             raise InputError("--scheduler needs Dask: pip install 'theorylab[dask]'") from error
+        if not address.strip():  # given no address, Dask would start a cluster of its own
+            raise InputError("cannot reach a Dask scheduler: the address is empty")
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import marshal
 import pickle
 import site
 import sys
@@ -10,7 +11,7 @@ import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -46,22 +47,22 @@ def pack(call: Callable[[], Any]) -> bytes:
         for module in pickler.registered:
             cloudpickle.unregister_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(call)
+        return _dumps(call)
     except Exception as error:
         raise InputError(f"the work cannot be sent to another process ({error}); run it with --jobs 1") from error
 
 
 def execute(parcel: bytes) -> bytes:
     """Make a packed call, in a worker, and pack its outcome."""
-    outcome = attempt(lambda: cloudpickle.dumps(Outcome(pickle.loads(parcel)())))
+    outcome = attempt(lambda: _dumps(Outcome(pickle.loads(parcel)())))
     if outcome.error is None:
         return outcome.value
     error = outcome.error
-    if attempt(lambda: pickle.loads(cloudpickle.dumps(error))).error:
+    if attempt(lambda: pickle.loads(_dumps(error))).error:
         error = RuntimeError(f"{type(error).__name__}: {error}")
     # Pickling drops the traceback.
     error.add_note("In the worker:\n" + "".join(traceback.format_tb(outcome.error.__traceback__)))
-    return cloudpickle.dumps(Outcome(error=error))
+    return _dumps(Outcome(error=error))
 
 
 def unpack(reply: bytes) -> Outcome:
@@ -69,7 +70,22 @@ def unpack(reply: bytes) -> Outcome:
     return loaded if loaded.error else loaded.value
 
 
-class _UserCodePickler(cloudpickle.Pickler):
+def _dumps(value: Any) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(value)
+    return buffer.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle blanks the file name in the code that it sends; a failure must name the user's file."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, CodeType):
+            return marshal.loads, (marshal.dumps(obj),)
+        return super().reducer_override(obj)
+
+
+class _UserCodePickler(_Pickler):
     """cloudpickle sends only the name of whatever this process has imported; a worker may not have that file."""
 
     def __init__(self, file: io.BytesIO) -> None:
@@ -94,5 +110,5 @@ def _is_user_file(file: str | None) -> bool:
     if not file or not file.endswith(".py"):
         return False
     path = Path(file).resolve()
-    installed = [Path(__file__).parents[1], sysconfig.get_path("stdlib"), *site.getsitepackages()]
+    installed = [str(Path(__file__).parents[1]), sysconfig.get_path("stdlib"), *site.getsitepackages()]
     return "site-packages" not in path.parts and not any(path.is_relative_to(Path(p).resolve()) for p in installed)

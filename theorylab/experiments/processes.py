@@ -9,7 +9,9 @@ import threading
 import time
 import warnings
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from multiprocessing import resource_tracker
 
 from joblib.externals.loky import ProcessPoolExecutor
 
@@ -40,7 +42,8 @@ class LocalPool:
     def start(self, ticket: int, parcel: bytes) -> None:
         while True:
             executor = _take_executor()
-            with contextlib.suppress(BrokenExecutor):  # it died while idle, through no fault of this call
+            # A broken executor died while idle, through no fault of this call.
+            with _ctrl_c_deferred(), contextlib.suppress(BrokenExecutor):
                 self._running[executor.submit(execute, parcel)] = ticket, executor
                 return
 
@@ -69,6 +72,26 @@ def _take_executor() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(
             1, timeout=_IDLE_SECONDS, initializer=_bind_to_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
+
+
+@contextlib.contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Ctrl-C in the midst of starting a process would leave one that nobody knows to stop."""
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would undo the mask
+    pressed = []
+    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    # The new process inherits the mask, which spares it a traceback until it can ignore the signal.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _bind_to_parent(parent: int) -> None:
