@@ -1,0 +1,18 @@
+"""Figures, and the HTML, Markdown, CSV, LaTeX, JSON and terminal forms of a report."""
+
+from theorylab.reporting.folder import write_files
+from theorylab.reporting.results import load_report, report_json
+from theorylab.reporting.terminal import terminal_table
+from theorylab.reporting.text import format_value
+from theorylab.reporting.writer import claim_folder, write_index, write_report
+
+__all__ = [
+    "claim_folder",
+    "format_value",
+    "load_report",
+    "report_json",
+    "terminal_table",
+    "write_files",
+    "write_index",
+    "write_report",
+]

@@ -1,0 +1,123 @@
+"""Drawing one panel's series on a pair of axes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
+
+from theorylab.arrays import Array
+from theorylab.experiments.report import Numbers, Panel, Series
+from theorylab.reporting.lettering import SMALL_POINTS, text_width
+from theorylab.reporting.looks import NEUTRAL, Look, group_of, line_properties, region_properties
+from theorylab.reporting.ticks import LARGEST_POWER, Ruler, ruler
+
+_MARKERS_PER_CURVE = 5
+_ARROW_ROOM = 0.05  # share of the axis kept free above the data for censored points' arrows
+
+
+def _drawable(numbers: Numbers, scale: str) -> Array:
+    """The numbers as floats, with NaN for those that the axis cannot show."""
+    values = np.array(numbers, dtype=float)
+    least = 10.0**-LARGEST_POWER if scale == "log" else -(10.0**LARGEST_POWER)
+    return np.where((values >= least) & (values <= 10.0**LARGEST_POWER), values, np.nan)
+
+
+def _points(series: Series, panel: Panel) -> tuple[Array, Array]:
+    x, y = _drawable(series.x, panel.xscale), _drawable(series.y, panel.yscale)
+    missing = np.isnan(x) | np.isnan(y)
+    return np.where(missing, np.nan, x), np.where(missing, np.nan, y)
+
+
+def visible_series(panel: Panel) -> list[Series]:
+    return [series for series in panel.series if not np.isnan(_points(series, panel)[0]).all()]
+
+
+def _thinned(marks: Ruler, width: float, log: bool) -> Ruler:
+    """A horizontal axis with only every second or third label, where more would touch."""
+    start, end, *ticks = np.log([*marks.limits, *marks.ticks]) if log else [*marks.limits, *marks.ticks]
+    centres = width * (np.array(ticks) - start) / (end - start)
+    halves = np.array([text_width(f"{label}.", SMALL_POINTS) / 2 for label in marks.labels])
+    stride = 1
+    while ((centres - halves)[::stride][1:] < (centres + halves)[::stride][:-1]).any():
+        stride += 1
+    return replace(marks, labels=["" if index % stride else label for index, label in enumerate(marks.labels)])
+
+
+def rulers(panel: Panel, width: float) -> tuple[Ruler, Ruler]:
+    """The horizontal and vertical axes of a panel `width` inches wide."""
+    xs, ys, measured = [np.empty(0)], [np.empty(0)], [np.empty(0)]
+    visible = visible_series(panel)
+    for series in visible:
+        x, y = _points(series, panel)
+        shown = ~np.isnan(x)
+        xs.append(x[shown])
+        ys += [y[shown], *(_drawable(end, panel.yscale)[shown] for end in (series.low, series.high) if end is not None)]
+        if series.style in ("points", "censored"):
+            measured.append(x[shown])
+    heights = np.concatenate(ys)
+    heights = heights[~np.isnan(heights)]
+    if any(series.style == "censored" for series in visible):
+        low, high = heights.min(), heights.max()
+        log = panel.yscale == "log"
+        top = high * high**_ARROW_ROOM / low**_ARROW_ROOM if log else high + _ARROW_ROOM * (high - low)
+        heights = np.append(heights, min(top, 10.0**LARGEST_POWER))
+    horizontal = ruler(np.concatenate(xs), panel.xscale == "log", 6, np.unique(np.concatenate(measured)))
+    return _thinned(horizontal, width, panel.xscale == "log"), ruler(heights, panel.yscale == "log", 7)
+
+
+def _marked_indices(x: Array, log: bool, phase: float) -> list[int]:
+    """A few points evenly along a curve, and any that have no neighbour to be joined to."""
+    position = np.log(x) if log else x
+    shares = (np.arange(_MARKERS_PER_CURVE) + phase) / _MARKERS_PER_CURVE
+    targets = np.nanmin(position) + shares * (np.nanmax(position) - np.nanmin(position))
+    nearest = np.nanargmin(np.abs(position - targets[:, None]), axis=1)
+    shown = np.pad(~np.isnan(x), 1)
+    alone = np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:])
+    return np.union1d(nearest, alone).tolist()
+
+
+def _draw_error_bars(axes: Axes, series: Series, panel: Panel, colour: str) -> None:
+    x, y = _points(series, panel)
+    ends = [y if end is None else np.array(end, dtype=float) for end in (series.low, series.high)]
+    # An end that the axis cannot show, such as zero on a log scale, runs to the frame and gets no cap.
+    low, high = (np.clip(np.where(np.isnan(end), y, end), *axes.get_ylim()) for end in ends)
+    shown = ~np.isnan(x)
+    axes.vlines(x[shown], low[shown], high[shown], color=colour, linewidth=0.9, zorder=2.5)
+    for end in (series.low, series.high):
+        if end is not None:
+            axes.plot(x, _drawable(end, panel.yscale), "_", color=colour, markersize=5, markeredgewidth=0.9, zorder=2.5)
+
+
+def _draw_series(axes: Axes, series: Series, panel: Panel, look: Look) -> None:
+    x, y = _points(series, panel)
+    if series.style == "region":
+        axes.fill(x[~np.isnan(x)], y[~np.isnan(x)], **region_properties(look))
+        return
+    properties = line_properties(series.style, look)
+    if series.style == "line":
+        properties["markevery"] = _marked_indices(x, panel.xscale == "log", look.phase)
+    axes.plot(x, y, **properties)
+    if series.low is not None or series.high is not None:
+        _draw_error_bars(axes, series, panel, look.colour)
+
+
+def _apply(axis: Axis, marks: Ruler) -> None:
+    axis.set_major_locator(FixedLocator(marks.ticks))
+    axis.set_major_formatter(FixedFormatter(marks.labels))
+    axis.set_minor_locator(FixedLocator(marks.minor))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def draw_panel(axes: Axes, panel: Panel, looks: Mapping[str, Look], horizontal: Ruler, vertical: Ruler) -> None:
+    axes.set(xscale=panel.xscale, yscale=panel.yscale)
+    axes.set(xlim=horizontal.limits, ylim=vertical.limits)
+    _apply(axes.xaxis, horizontal)
+    _apply(axes.yaxis, vertical)
+    visible = visible_series(panel)
+    for series in visible:
+        _draw_series(axes, series, panel, looks[group_of(series)])
+    if not visible:
+        axes.text(0.5, 0.5, "nothing to show", transform=axes.transAxes, ha="center", va="center", color=NEUTRAL)
