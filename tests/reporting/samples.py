@@ -120,3 +120,8 @@ def awkward_report():
         records=[{"=name": name, "value": -1.5} for name in AWKWARD_NAMES],
         command=f"theorylab validate '```{joined}'",
     )
+
+
+def contents(folder):
+    """The bytes of every file under `folder`, by relative path."""
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

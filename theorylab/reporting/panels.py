@@ -39,7 +39,7 @@ def _thinned(marks: Ruler, width: float, log: bool) -> Ruler:
     """A horizontal axis with only every second or third label, where more would touch."""
     start, end, *ticks = np.log([*marks.limits, *marks.ticks]) if log else [*marks.limits, *marks.ticks]
     centres = width * (np.array(ticks) - start) / (end - start)
-    halves = np.array([text_width(f"{label}.", SMALL_POINTS) / 2 for label in marks.labels])
+    halves = np.array([text_width(f"{label}0", SMALL_POINTS) / 2 for label in marks.labels])
     stride = 1
     while ((centres - halves)[::stride][1:] < (centres + halves)[::stride][:-1]).any():
         stride += 1

@@ -51,14 +51,13 @@ def write_report(report: Report, folder: str | os.PathLike[str]) -> Path:
     """Write every file of the report, and return the path of its index.html."""
     from theorylab.reporting.figures import draw
 
-    document = to_document(report)
     # Rendering what was saved, not what was given, makes a redrawn report equal to the first.
-    saved = from_document(document)
+    saved = from_document(to_document(report))
     figures = figures_of(saved)
     pictures = [draw(figure) for figure in figures]
     with open_folder(folder) as output:
         stems = _free_stems(figures, output)
-        data = (json_text(document) + "\n", csv_text(saved.records), latex_text(tables_of(saved)))
+        data = (json_text(to_document(saved)) + "\n", csv_text(saved.records), latex_text(tables_of(saved)))
         files: dict[str, str | bytes] = dict(zip(DATA_FILES, data, strict=True))
         for stem, picture in zip(stems, pictures, strict=True):
             files |= {f"{stem}.png": picture.png, f"{stem}.pdf": picture.pdf}
