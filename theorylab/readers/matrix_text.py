@@ -1,0 +1,133 @@
+"""A dense matrix in text, with or without names, and telling it from an edge list."""
+
+import math
+import re
+from array import array
+from itertools import islice
+
+import numpy as np
+
+from theorylab.arrays import Array
+from theorylab.errors import InputError
+from theorylab.readers.cells import detect_decimal, is_count, is_number, is_text, plain_numbers, to_feature
+from theorylab.readers.delimited import Delimited
+from theorylab.readers.edge_list import named_ends
+from theorylab.readers.messages import counted, quoted
+from theorylab.readers.records import name_key
+
+_FRACTION = re.compile(r"(-?\d{1,15})/([1-9]\d{0,14})")
+_WIDEST_EDGE_LIST = 4  # source, target, weight and time
+
+
+def parse_dense(table: Delimited, notes: list[str], *, certain: bool) -> Array | None:
+    """The square matrix that the table holds, or None for an edge list. `certain` rules out the second."""
+    first = table.sample[0].cells
+    rows = sum(1 for _ in islice(table.rows(ragged=True), table.width + 2))
+    margins = _find_margins(table, rows)
+    if margins is None:
+        if certain:
+            rows = sum(1 for _ in table.rows(ragged=True))
+            shape = f"{counted(rows, 'row')} of {counted(table.width, 'cell')}"
+            raise InputError(f"a matrix must be square, but this has {shape}; for an edge list give --graph-kind edges")
+        _refuse_broken_matrix(table)
+        return None
+    top, left = margins
+    in_doubt = not certain and table.width <= _WIDEST_EDGE_LIST and not (top and left)
+    body = [row.cells[left : table.width] for row in table.sample[top:]]
+    if not certain and not (top and left):
+        if named_ends(first) or (in_doubt and any(len(row.cells) < table.width for row in table.sample)):
+            return None
+        if all(not _is_entry(cells[0]) for cells in body if cells):
+            return None  # named nodes, however many columns follow
+        if in_doubt and not all(_is_entry(cell) for cells in body for cell in cells):
+            _refuse_broken_matrix(table)
+            return None
+    matrix = _read_entries(table, top, left, notes)
+    if in_doubt and not left and _reads_better_as_edges(matrix):
+        return None
+    if top or left:
+        notes.append("the matrix has node names " + " and ".join(["above it"] * top + ["on its left"] * left))
+    return matrix
+
+
+def _is_entry(cell: str) -> bool:
+    return is_number(cell) or bool(_FRACTION.fullmatch(cell))
+
+
+def _find_margins(table: Delimited, rows: int) -> tuple[int, int] | None:
+    """The number of rows above, and of columns to the left of, a square block."""
+    first, width = table.sample[0].cells, table.width
+    if rows == width > 2:
+        names = first[1:width] if len(first) >= width else first
+        row_names = [row.cells[0] for row in table.rows(1, ragged=True)]
+        across, down = list(map(name_key, names)), list(map(name_key, row_names))
+        if len(first) < width or not is_number(first[0]):
+            if across == down:
+                return 1, 1
+            if set(across) == set(down):
+                raise InputError("the rows and the columns of the matrix name the nodes in different orders")
+            if not first[0] and width > _WIDEST_EDGE_LIST - 1 and not named_ends(first):
+                return 1, 1  # R and pandas number the rows of a frame whose columns have names
+    if rows == width:
+        return 0, 0
+    if rows == width + 1 and (all(not _is_entry(cell) for cell in first) or (width > 2 and is_count(first))):
+        return 1, 0
+    if rows == width - 1 > 1 and all(is_text(row.cells[0]) and not _is_entry(row.cells[0]) for row in table.sample):
+        return 0, 1
+    return None
+
+
+def _read_entries(table: Delimited, top: int, left: int, notes: list[str]) -> Array:
+    rows = ((line, cells[left:]) for line, cells in table.rows(top))
+    decimal = detect_decimal(rows, table.delimiter, "write the numbers with no separator for thousands")
+    if decimal == ",":
+        notes.append("numbers have a decimal comma")
+    values = array("d")
+    for line, cells in table.rows(top):
+        entries = plain_numbers(cells[left:], decimal)
+        if entries is None or not math.isfinite(sum(entries)):
+            entries = [_entry(cells[i], decimal, f"line {line}, column {i + 1}") for i in range(left, len(cells))]
+        values.extend(entries)
+    return np.frombuffer(values).reshape(-1, table.width - left)
+
+
+def _entry(cell: str, decimal: str, place: str) -> float:
+    fraction = _FRACTION.fullmatch(cell)
+    value = int(fraction[1]) / int(fraction[2]) if fraction else to_feature(cell, decimal)
+    if value is None or not math.isfinite(value):
+        raise InputError(f"{place}: {quoted(cell)} is not a finite number; for an edge list give --graph-kind edges")
+    return value
+
+
+def _reads_better_as_edges(matrix: Array) -> bool:
+    """For a square table so small that it could be a few weighted edges."""
+    ends = matrix[:, :2]
+    if (ends != np.round(ends)).any() or (ends < 0).any() or np.isin(matrix, (0, 1)).all():
+        return False
+    as_matrix = (matrix == matrix.T).all() and not matrix.diagonal().any()
+    as_edges = (ends[:, 0] != ends[:, -1]).all()
+    if as_matrix == as_edges and len(matrix) > 2:
+        raise InputError(
+            f"these {len(matrix)} rows of {len(matrix)} numbers may be edges or a matrix; "
+            "say which with --graph-kind edges, adjacency or weights"
+        )
+    return bool(as_edges or len(matrix) == 2)
+
+
+def _refuse_broken_matrix(table: Delimited) -> None:
+    """A matrix that has lost a row must not pass for an edge list with further columns."""
+    body = [row.cells for row in table.sample[1:]]
+    if not body or named_ends(table.sample[0].cells):
+        return
+    ends = [cell for cells in body for cell in cells[:2]]
+    numeric = all(_is_entry(cell) or not cell for cells in body for cell in cells[1:])
+    only_bits = table.width > 2 and {cell.partition(".")[0] for cell in ends} <= {"0", "1", ""}
+    fractions = any(
+        _FRACTION.fullmatch(cell) or re.fullmatch(r"-?0?[.,]\d*[1-9]\d*|\d\.\d+e-\d+", cell) for cell in ends
+    )
+    row_names = table.width > 3 and {cell for cells in body for cell in cells[1:]} <= {"0", "1"}
+    if only_bits or (numeric and (fractions or row_names or table.width > _WIDEST_EDGE_LIST)):
+        advice = "; mend the matrix, or give --graph-kind edges if the first two cells of every row are an edge"
+        rows = sum(1 for _ in table.rows(advice=advice))
+        shape = f"{counted(rows, 'row')} of {counted(table.width, 'cell')}"
+        raise InputError(f"this looks like a matrix, but its {shape} are not a square of numbers{advice}")
