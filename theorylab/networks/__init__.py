@@ -1,0 +1,1 @@
+"""Graph families, weight rules, spectra, and time-varying and random links."""

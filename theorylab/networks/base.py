@@ -1,0 +1,190 @@
+"""Networks: what says, at each step, who mixes with whom. This file has those that involve no chance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from theorylab.arrays import Array, Matrix, digest, finite_matrix
+from theorylab.chance import Chance
+from theorylab.errors import InputError
+from theorylab.networks.spectrum import spectral_gap
+from theorylab.networks.weights import check_weights, is_symmetric, sums_to_one, support
+
+_DENSE_ENTRIES = 2500
+
+
+@dataclass(frozen=True)
+class Links:
+    """One step's communication, for every trial of a batch.
+
+    Attributes:
+        mix: applies the weights along the agents' axis.
+        messages: how many one mix sends, in each trial.
+        awake: who updates in this step, shaped (trials, agents, 1); None where all do.
+    """
+
+    mix: Callable[[Array], Array]
+    messages: int | Array
+    awake: Array | None = None
+
+
+def along_agents(matrix: Matrix) -> Callable[[Array], Array]:
+    """The function that multiplies by a sparse matrix along the second-last axis."""
+    if matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES:
+        return matrix.toarray().__matmul__
+
+    def multiply(a: Array) -> Array:
+        moved = np.moveaxis(a, -2, 0)
+        product = matrix @ moved.reshape(len(moved), -1)
+        return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, -2)
+
+    return multiply
+
+
+def _to_mean(a: Array) -> Array:
+    return np.repeat(a.mean(axis=-2, keepdims=True), a.shape[-2], axis=-2)
+
+
+def check_connected(adjacency: Matrix) -> None:
+    count, labels = connected_components(adjacency, connection="strong")
+    if count > 1:
+        sizes = sorted(np.bincount(labels).tolist(), reverse=True)
+        listed = ", ".join(map(str, sizes[:5])) + (", ..." if count > 5 else "")
+        state = "disconnected" if is_symmetric(adjacency) else "not strongly connected"
+        raise InputError(f"the graph is {state}: it has {count} components, of sizes {listed}")
+
+
+class Network(ABC):
+    """A graph, and the weights used on it at each step.
+
+    Attributes:
+        adjacency: entry (i, j) is 1 where agent i can receive from agent j.
+    """
+
+    def __init__(self, adjacency: Matrix) -> None:
+        self.adjacency = adjacency
+        self.agents: int = adjacency.shape[0]
+
+    @property
+    def edges(self) -> int:
+        """Pairs of neighbours, or one-way links in a directed graph."""
+        return int(self.adjacency.nnz // 2 if is_symmetric(self.adjacency) else self.adjacency.nnz)
+
+    @property
+    def traits(self) -> frozenset[str]:
+        """The assumptions that this network meets."""
+        return frozenset({"doubly_stochastic", "symmetric_weights"})
+
+    @property
+    def wake_rates(self) -> Array:
+        """Each agent's probability of being awake in a step."""
+        return np.ones(self.agents)
+
+    @property
+    @abstractmethod
+    def gap(self) -> float:
+        """1 - sigma_2(W) for fixed weights; 1 - lambda_2(E[W^T W]) for random ones."""
+
+    @abstractmethod
+    def links(self, k: int, chance: Chance) -> Links:
+        """The communication of step k."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Text that changes whenever the network's behaviour does."""
+
+
+class StaticNetwork(Network):
+    """The same weights at every step. They are taken unchecked: `theorylab.network` does the checking."""
+
+    def __init__(self, weights: Matrix, adjacency: Matrix | None = None, gap: float | None = None) -> None:
+        self.weights = sp.csr_array(weights)
+        super().__init__(support(self.weights) if adjacency is None else adjacency)
+        self._gap = gap
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        met = {
+            "static_network": True,
+            "doubly_stochastic": sums_to_one(self.weights, 0) and sums_to_one(self.weights, 1),
+            "symmetric_weights": is_symmetric(self.weights),
+        }
+        return frozenset(name for name, holds in met.items() if holds)
+
+    @property
+    def gap(self) -> float:
+        if self._gap is None:
+            if "doubly_stochastic" not in self.traits:
+                raise InputError("the spectral gap is defined for doubly stochastic weights only")
+            self._gap = spectral_gap(self.weights)
+        return self._gap
+
+    @cached_property
+    def is_average(self) -> bool:
+        """Whether one mix gives every agent the exact mean."""
+        n = self.agents
+        return self.weights.nnz == n * n and bool(np.abs(self.weights.data * n - 1).max() <= 1e-11)
+
+    @cached_property
+    def messages(self) -> int:
+        return int(self.weights.count_nonzero() - np.count_nonzero(self.weights.diagonal()))
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links(_to_mean if self.is_average and self.agents > 16 else along_agents(self.weights), self.messages)
+
+    def links(self, k: int, chance: Chance) -> Links:
+        return self._links
+
+    def fingerprint(self) -> str:
+        return digest(self.weights)
+
+
+class PeriodicNetwork(Network):
+    """Doubly stochastic weights, on directed graphs if need be, used in turn and then again from the first.
+
+    Attributes:
+        window: the least Q such that the links of any Q consecutive steps make a strongly connected graph.
+    """
+
+    def __init__(self, weights: Sequence[Any]) -> None:
+        matrices = [sp.csr_array(finite_matrix("the weights", matrix)) for matrix in weights]
+        if len({matrix.shape for matrix in matrices}) != 1:
+            raise InputError("a periodic network needs one or more weight matrices, all of one size")
+        for matrix in matrices:
+            check_weights(matrix)
+            if matrix.diagonal().min() <= 0:
+                raise InputError("in a periodic network every agent must keep a positive weight on itself at each step")
+        self.steps = [StaticNetwork(matrix) for matrix in matrices]
+        super().__init__(support(sum(matrices)))
+        check_connected(self.adjacency)
+        self.window = max(self._steps_to_connect(first) for first in range(len(matrices)))
+
+    def _steps_to_connect(self, first: int) -> int:
+        union, count = self.steps[first].adjacency, 1
+        while connected_components(union, connection="strong", return_labels=False) > 1:
+            union = union + self.steps[(first + count) % len(self.steps)].adjacency
+            count += 1
+        return count
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        return frozenset.intersection(*(step.traits for step in self.steps)) - {"static_network"}
+
+    @cached_property
+    def gap(self) -> float:
+        """The contraction of a whole period, spread evenly over its steps."""
+        product = reduce(lambda done, step: step.weights @ done, self.steps[1:], self.steps[0].weights)
+        return float(1 - (1 - spectral_gap(sp.csr_array(product))) ** (1 / len(self.steps)))
+
+    def links(self, k: int, chance: Chance) -> Links:
+        return self.steps[k % len(self.steps)].links(k, chance)
+
+    def fingerprint(self) -> str:
+        return "periodic " + digest(*(step.weights for step in self.steps))

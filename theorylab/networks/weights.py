@@ -1,0 +1,123 @@
+"""Mixing weights: rules that make them from a graph, and the check of a user's matrix.
+
+Row i of a weight matrix holds the weights that agent i puts on what it receives.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from theorylab.arrays import Array, Matrix
+from theorylab.errors import InputError
+from theorylab.limits import check_limit
+
+SUM_TOLERANCE = 1e-10
+MAX_SDP_AGENTS = 200
+
+
+def degrees(adjacency: Matrix) -> Array:
+    return np.diff(adjacency.indptr)
+
+
+def laplacian(edge_weights: Matrix) -> Matrix:
+    return sp.csr_array(sp.diags_array(edge_weights.sum(axis=1)) - edge_weights)
+
+
+def identity(n: int) -> Matrix:
+    return sp.eye_array(n, format="csr")
+
+
+def _with_self_weights(edge_weights: Matrix) -> Matrix:
+    return sp.csr_array(edge_weights + sp.diags_array(np.maximum(1 - edge_weights.sum(axis=1), 0)))
+
+
+def max_degree(adjacency: Matrix) -> Matrix:
+    """I - (D - A) / (largest degree + 1)."""
+    return _with_self_weights(adjacency / (degrees(adjacency).max() + 1))
+
+
+def lazy(adjacency: Matrix) -> Matrix:
+    """The mean of I and the max-degree weights, which has no negative eigenvalue."""
+    return (identity(adjacency.shape[0]) + max_degree(adjacency)) / 2
+
+
+def metropolis(adjacency: Matrix) -> Matrix:
+    """1 / (1 + the larger degree of its ends) on each edge."""
+    degree = degrees(adjacency)
+    larger = np.maximum(np.repeat(degree, degree), degree[adjacency.indices])
+    return _with_self_weights(sp.csr_array((1 / (1 + larger), adjacency.indices, adjacency.indptr), adjacency.shape))
+
+
+def fastest(adjacency: Matrix) -> Matrix:
+    """The symmetric, non-negative weights with the largest gap, by semidefinite programming."""
+    import cvxpy as cp
+
+    n = adjacency.shape[0]
+    check_limit("agents for the fastest-mixing weights", n, MAX_SDP_AGENTS)
+    if n == 1:
+        return identity(1)
+    first, second = sp.triu(adjacency).nonzero()
+    incidence = np.eye(n)[first] - np.eye(n)[second]
+    flow, sigma = cp.Variable(len(first), nonneg=True), cp.Variable()
+    outer = sp.hstack([sp.csc_array(np.outer(row, row).reshape(-1, 1)) for row in incidence])
+    deviation = np.eye(n) - 1 / n - cp.reshape(outer @ flow, (n, n), order="C")
+    bounds = [deviation << sigma * np.eye(n), deviation >> -sigma * np.eye(n), np.abs(incidence).T @ flow <= 1]
+    program = cp.Problem(cp.Minimize(sigma), bounds)
+    # An interior-point step costs n^6 here, so larger graphs go to a first-order solver.
+    program.solve(**({"solver": "CLARABEL"} if n <= 50 else {"solver": "SCS", "eps": 1e-7}))
+    if program.status != cp.OPTIMAL:
+        raise InputError(f"the fastest-mixing weights could not be found accurately: the solver ended {program.status}")
+    upper = sp.csr_array((np.maximum(flow.value, 0), (first, second)), shape=(n, n))
+    edge_weights = upper + upper.T
+    return _with_self_weights(edge_weights / max(1.0, edge_weights.sum(axis=1).max()))
+
+
+def push(adjacency: Matrix) -> Matrix:
+    """Each agent splits its value evenly among itself and those it sends to. Only the columns sum to 1."""
+    links = adjacency + identity(adjacency.shape[0])
+    return sp.csr_array(links / links.sum(axis=0))
+
+
+RULES: dict[str, Callable[[Matrix], Matrix]] = {
+    "max-degree": max_degree,
+    "lazy": lazy,
+    "metropolis": metropolis,
+    "fastest": fastest,
+    "push": push,
+}
+
+
+def is_symmetric(matrix: Matrix) -> bool:
+    return bool(abs(matrix - matrix.T).max() <= 1e-14)
+
+
+def sums_to_one(weights: Matrix, axis: int) -> bool:
+    return bool(np.abs(weights.sum(axis=axis) - 1).max() <= SUM_TOLERANCE)
+
+
+def support(weights: Matrix) -> Matrix:
+    """The 0/1 matrix of the links that the weights use."""
+    links = sp.csr_array(weights - sp.diags_array(weights.diagonal()))
+    links.eliminate_zeros()
+    links.data[:] = 1.0
+    return links
+
+
+def check_weights(weights: Matrix, adjacency: Matrix | None = None) -> None:
+    """Refuse weights that are not doubly stochastic or that use a link that the graph lacks."""
+    n = weights.shape[0] if adjacency is None else adjacency.shape[0]
+    if weights.shape != (n, n):
+        raise InputError(f"the weights must be a {n} x {n} matrix, not {weights.shape[0]} x {weights.shape[1]}")
+    if weights.min() < 0:
+        raise InputError(f"the weights are not doubly stochastic: one is negative ({weights.min():.6g})")
+    for axis, line in ((1, "row"), (0, "column")):
+        if not sums_to_one(weights, axis):
+            sums = weights.sum(axis=axis)
+            worst = int(np.abs(sums - 1).argmax())
+            raise InputError(
+                f"the weights are not doubly stochastic: {line} {worst + 1} of {n} sums to {sums[worst]:.12g}, not 1"
+            )
+    if adjacency is not None:
+        for i, j in zip(*(support(weights) > adjacency).nonzero(), strict=True):
+            raise InputError(f"the weights join agents {i} and {j}, which are not neighbours in the graph")
