@@ -1,0 +1,1 @@
+"""Certified CVXPY optima, and exact projection on an intersection of sets."""

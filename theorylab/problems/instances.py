@@ -1,0 +1,200 @@
+"""The papers' problems, and problems made from a user's data."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from theorylab.arrays import Array, Matrix, norm
+from theorylab.chance import generator
+from theorylab.errors import InputError, look_up, require_count, require_positive
+from theorylab.limits import check_memory
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.losses import LOSSES
+from theorylab.problems.noise import StreamingLms
+from theorylab.problems.objectives import Quadratic, WeightedL1
+from theorylab.problems.polyhedra import Box, HalfSpace, Simplex
+from theorylab.problems.problem import Problem
+from theorylab.problems.samples import SampleLoss, checked_data, deal
+from theorylab.problems.sets import Ball
+from theorylab.problems.svm import SoftMargin, SvmComponent
+
+HARD_SLOPE = 1 / 3
+TRACKING_STILL_STEPS = 160
+
+
+def unit_vectors(rng: np.random.Generator, *shape: int) -> Array:
+    vectors = rng.standard_normal(shape)
+    return vectors / norm(vectors)[..., None]
+
+
+def random_hessians(rng: np.random.Generator, eigenvalues: Array) -> Array:
+    """Matrices with these eigenvalues, shaped (agents, dim), along random axes."""
+    axes = np.linalg.qr(rng.standard_normal((*eigenvalues.shape, eigenvalues.shape[1])))[0]
+    return (axes * eigenvalues[:, None, :]) @ axes.swapaxes(1, 2)
+
+
+def sphere_samples(rng: np.random.Generator, count: int, dim: int = 5) -> tuple[Array, Array]:
+    """Duchi, Agarwal and Wainwright's data: unit features, labelled by a random hyperplane, 5% of labels flipped."""
+    features = unit_vectors(rng, count, dim)
+    labels = np.where(features @ rng.standard_normal(dim) > 0, 1.0, -1.0)
+    return features, np.where(rng.random(count) < 0.05, -labels, labels)
+
+
+def origin_ball(dim: int, radius: float) -> Ball:
+    require_positive("the radius", radius)
+    return Ball(np.zeros(dim), radius)
+
+
+def data_problem(
+    features: Any,
+    labels: Any,
+    agents: int = 1,
+    *,
+    loss: str = "hinge",
+    radius: float | None = 5.0,
+    split: str = "shuffled",
+    seed: int = 0,
+    **options: Any,
+) -> Problem:
+    """The mean loss of a linear model over a ball, with the rows dealt out to the agents.
+
+    Args:
+        features: an array or sparse matrix with a row for each example. They are used as they are, with no bias.
+        loss: "hinge", "logistic", "least-squares", "absolute" or "linear".
+        radius: of the ball; None for no constraint.
+        split: "shuffled", "in-order", "label" or "dirichlet:0.5". The mean of the f_i is the same for all of them.
+        options: passed on to `Problem`.
+    """
+    features, labels = checked_data(features, labels, look_up("loss", loss, LOSSES).signed)
+    objective = SampleLoss(loss, features, labels, deal(labels, agents, split, generator(seed, "split")))
+    return Problem(objective, None if radius is None else origin_ball(objective.dim, radius), **options)
+
+
+def svm_problem(features: Any, labels: Any, agents: int = 1, *, cost: float = 1.0, seed: int = 0) -> Problem:
+    """The soft-margin SVM with a slack variable and a constraint component for each example, shuffled over the agents.
+
+    The usual objective, |y|^2 / 2 + cost * sum(xi), is `agents` times this problem's.
+    """
+    components = SvmComponent(features, labels)
+    require_count("the number of agents", agents)
+    if agents > components.count:
+        raise InputError(f"{components.count} examples are too few for {agents} agents")
+    holdings = np.array_split(generator(seed, "split").permutation(components.count), agents)
+    owners = np.empty(components.count, dtype=int)
+    for agent, held in enumerate(holdings):
+        owners[held] = agent
+    return Problem(SoftMargin(components.width, owners, agents, cost), Constraints(components, holdings))
+
+
+def hard_problem(eigenvector: Array) -> Problem:
+    """Duchi, Agarwal and Wainwright's Proposition 1: f_i(x) = (1/3 + w_i) x on [-1, 1], with min w = -max |w| = -1."""
+    w = -eigenvector / eigenvector[np.abs(eigenvector).argmax()]
+    return Problem(SampleLoss("linear", (HARD_SLOPE + w)[:, None], np.ones(len(w))), Box([-1.0], [1.0]))
+
+
+def hard_hitting_time(gap: float) -> int:
+    """The least t with t/3 > (1 - s^t) / (1 - s), where s = 1 - gap."""
+    low, high = 1, math.ceil(1 / (HARD_SLOPE * gap)) + 1
+    while high - low > 1:
+        t = (low + high) // 2
+        lag = 1.0 if gap > 1 - 1e-12 else -math.expm1(t * math.log1p(-gap)) / gap
+        low, high = (low, t) if t * HARD_SLOPE > lag * (1 + 1e-12) else (t, high)
+    return high
+
+
+def hinge(agents: int, seed: int = 0) -> Problem:
+    """One hinge loss for each agent, in 5 dimensions, over the ball of radius 5."""
+    return Problem(SampleLoss("hinge", *sphere_samples(generator(seed, "hinge"), agents)), origin_ball(5, 5.0))
+
+
+def simplex(agents: int, seed: int = 0) -> Problem:
+    """Absolute residuals over the simplex, with the entropic mirror map."""
+    rng = generator(seed, "simplex")
+    objective = SampleLoss("absolute", rng.uniform(-1, 1, (agents, 5)), rng.uniform(-0.5, 0.5, agents))
+    return Problem(objective, Simplex(5), mirror="entropic")
+
+
+def _unlike_quadratics(rng: np.random.Generator, agents: int, dim: int) -> Quadratic:
+    return Quadratic(random_hessians(rng, rng.uniform(0.5, 1, (agents, dim))), 1 + rng.uniform(-1, 1, (agents, dim)))
+
+
+def quadratic(agents: int, seed: int = 0) -> Problem:
+    """Unlike, strongly convex quadratics in 5 dimensions, without constraints."""
+    return Problem(_unlike_quadratics(generator(seed, "quadratic"), agents, 5), reach=3.0)
+
+
+def half_spaces(agents: int, seed: int = 0) -> Problem:
+    """Unlike quadratics in 5 dimensions; each agent holds three half-spaces of its own, and some are active."""
+    rng = generator(seed, "half-spaces")
+    sets = HalfSpace(unit_vectors(rng, 3 * agents, 5), rng.uniform(0.5, 1.5, 3 * agents))
+    constraints = Constraints(sets, np.arange(3 * agents).reshape(agents, 3))
+    return Problem(_unlike_quadratics(rng, agents, 5), constraints, reach=3.0)
+
+
+def balls(agents: int, seed: int = 0, dim: int = 100) -> Problem:
+    """Iiduka's weighted l1 distances; each agent holds 100 balls of its own, in 100 dimensions."""
+    check_memory("this problem", 8.0 * agents * dim * dim)
+    rng = generator(seed, "balls")
+    objective = WeightedL1(1 - rng.random((agents, dim)), rng.random((agents, dim)))
+    spread = math.sqrt(3 / (4 * dim))
+    sets = Ball(rng.uniform(-spread, spread, (agents * dim, dim)), rng.uniform(3, 4, agents * dim))
+    constraints = Constraints(sets, np.arange(agents * dim).reshape(agents, dim))
+    return Problem(objective, constraints, start=rng.uniform(-2, 2, (agents, dim)))
+
+
+def subnetwork_weights(groups: int = 16) -> Matrix:
+    """Iiduka's ring of cliques of four, each sharing one agent with the next. There are 3 * groups agents."""
+    clique = np.array([[1, 1, 1, 1], [1, 3, 3, 1], [1, 3, 3, 1], [1, 1, 1, 1]]) / 8
+    weights = np.zeros((3 * groups, 3 * groups))
+    for group in range(groups):
+        members = np.arange(3 * group, 3 * group + 4) % (3 * groups)
+        weights[np.ix_(members, members)] += clique
+    # Each shared agent has 1/8 from each of its two cliques on itself and six times 1/8 on the others.
+    return sp.csr_array(weights)
+
+
+def _lms_parts(rng: np.random.Generator, agents: int) -> tuple[Quadratic, StreamingLms]:
+    """Towfic and Sayed's costs E(d - <h, w>)^2, less their constant, in two dimensions. The model is (2, 1)."""
+    hessians = 2 * random_hessians(rng, rng.uniform(0.2, 1, (agents, 2)))
+    return Quadratic(hessians, np.tile([2.0, 1.0], (agents, 1))), StreamingLms(tuple(rng.random(agents).tolist()))
+
+
+def _polygon(agents: int, center: Array, inradius: float, turn: float) -> Constraints:
+    angles = turn + 2 * np.pi * np.arange(agents) / agents
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    return Constraints(HalfSpace(normals, normals @ center + inradius), np.arange(agents)[:, None])
+
+
+def lms(agents: int, seed: int = 0) -> Problem:
+    """Streaming least mean squares in the plane; each agent holds one side of a polygon that excludes the model."""
+    objective, noise = _lms_parts(generator(seed, "lms"), agents)
+    return Problem(objective, _polygon(agents, np.zeros(2), 1.0, 0.3), noise=noise, reach=3.0)
+
+
+def tracking(agents: int, seed: int = 0) -> Problem:
+    """The same, but after step 160 the polygon shrinks, turns and moves."""
+    objective, noise = _lms_parts(generator(seed, "lms"), agents)
+
+    def at(k: int, drift: Callable[[int], Problem] | None = None) -> Problem:
+        time = max(0, k - TRACKING_STILL_STEPS) / 1000
+        center = 2.5 * np.array([1 - math.cos(time), -math.sin(time)])
+        polygon = _polygon(agents, center, 0.5 + 0.5 * math.exp(-time), 0.3 + time / 2)
+        return Problem(objective, polygon, noise=noise, start=[-2.0, 2.5], reach=6.0, drift=drift)
+
+    return at(0, lru_cache(maxsize=2)(at))
+
+
+PROBLEMS: dict[str, Callable[[int, int], Problem]] = {
+    problem.__name__.replace("_", "-"): problem
+    for problem in (hinge, simplex, quadratic, half_spaces, balls, lms, tracking)
+}
+
+
+def named_problem(name: str, agents: int, seed: int = 0) -> Problem:
+    """A built-in problem; `theorylab list` describes them."""
+    require_count("the number of agents", agents)
+    return look_up("problem", name, PROBLEMS)(agents, seed)

@@ -1,0 +1,201 @@
+"""The agents' objectives f_i, stacked. The network minimizes their mean."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array, digest, dot, finite_array, norm
+from theorylab.errors import InputError
+
+
+@dataclass(frozen=True)
+class Minorant:
+    """The function value + <slope, x - p> + curvature |x - p|^2 / 2 around a point p, lying below another."""
+
+    value: float
+    slope: Array
+    curvature: float = 0.0
+
+    def __add__(self, other: "Minorant") -> "Minorant":
+        return Minorant(self.value + other.value, self.slope + other.slope, self.curvature + other.curvature)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A CVXPY expression, and the function that gives a minorant of it at a point, once the program is solved.
+
+    The solver's multipliers may guide the minorant, but it is a true lower bound whatever they are.
+    """
+
+    expression: Any
+    minorant: Callable[[Array], Minorant]
+    constraints: list[Any] = field(default_factory=list)
+
+
+class Objective(ABC):
+    """Unless stated, points are shaped (..., agents, dim), and row i is given to f_i.
+
+    Attributes:
+        smoothness: a Lipschitz constant of every gradient; infinite where there are kinks.
+        convexity: a modulus of strong convexity of every f_i.
+    """
+
+    agents: int
+    dim: int
+
+    @property
+    def smoothness(self) -> float:
+        return math.inf
+
+    @property
+    def convexity(self) -> float:
+        return 0.0
+
+    @abstractmethod
+    def values(self, x: Array) -> Array:
+        """f_i(x_i), shaped (..., agents)."""
+
+    @abstractmethod
+    def mean(self, x: Array) -> Array:
+        """The mean of all the f_i at each point of x, which is shaped (..., dim)."""
+
+    @abstractmethod
+    def subgradient(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def prox(self, x: Array, alpha: float | Array) -> Array:
+        """argmin_y alpha f_i(y) + |y - x_i|^2 / 2"""
+
+    @abstractmethod
+    def lipschitz(self, reach: float, order: float = 2) -> float:
+        """A bound on every subgradient's `order`-norm (2 or infinity) at points within `reach` of the origin."""
+
+    @abstractmethod
+    def model(self, x: Any) -> Model:
+        """The CVXPY form of the mean."""
+
+    @abstractmethod
+    def fingerprint(self) -> str: ...
+
+
+def apply_each(matrices: Array, x: Array) -> Array:
+    """Agent i's matrix times its row of x."""
+    return np.einsum("nij,...nj->...ni", matrices, x)
+
+
+class Quadratic(Objective):
+    """f_i(x) = (x - c_i)^T H_i (x - c_i) / 2
+
+    Args:
+        hessians: the positive semidefinite H_i, shaped (agents, dim, dim).
+        centers: the c_i, shaped (agents, dim).
+    """
+
+    def __init__(self, hessians: Any, centers: Any) -> None:
+        self.centers = finite_array("the centers", centers, 2)
+        self.hessians = finite_array("the Hessians", hessians, 3)
+        self.agents, self.dim = self.centers.shape
+        if self.hessians.shape != (self.agents, self.dim, self.dim):
+            raise InputError(
+                f"centers of shape {self.centers.shape} do not fit Hessians of shape {self.hessians.shape}"
+            )
+        self.hessians = (self.hessians + self.hessians.swapaxes(1, 2)) / 2
+        values, self._axes = np.linalg.eigh(self.hessians)
+        if values.min() < -1e-12 * max(1.0, values.max()):
+            raise InputError(f"the objective is not convex: a Hessian has the eigenvalue {values.min():.3g}")
+        self.eigenvalues = np.where(values > 1e-14 * values.max(), values, 0.0)
+
+    @property
+    def smoothness(self) -> float:
+        return float(self.eigenvalues.max())
+
+    @property
+    def convexity(self) -> float:
+        return float(self.eigenvalues.min())
+
+    @cached_property
+    def roots(self) -> Array:
+        """Matrices Q_i with Q_i Q_i^T = H_i."""
+        return self._axes * np.sqrt(self.eigenvalues)[:, None, :]
+
+    @cached_property
+    def _pooled(self) -> tuple[Array, Array, float]:
+        origin = np.zeros_like(self.centers)
+        return self.hessians.mean(axis=0), self.subgradient(origin).mean(axis=0), float(self.values(origin).mean())
+
+    def values(self, x: Array) -> Array:
+        return dot(x - self.centers, self.subgradient(x)) / 2
+
+    def mean(self, x: Array) -> Array:
+        hessian, slope, constant = self._pooled
+        return dot(x, np.einsum("ij,...j->...i", hessian, x) / 2 + slope) + constant
+
+    def subgradient(self, x: Array) -> Array:
+        return apply_each(self.hessians, x - self.centers)
+
+    def prox(self, x: Array, alpha: float | Array) -> Array:
+        rotated = apply_each(self._axes.swapaxes(1, 2), x - self.centers)
+        return self.centers + apply_each(self._axes, rotated / (1 + alpha * self.eigenvalues))
+
+    def lipschitz(self, reach: float, order: float = 2) -> float:
+        return float((self.eigenvalues.max(axis=1) * reach + norm(apply_each(self.hessians, self.centers))).max())
+
+    def model(self, x: Any) -> Model:
+        import cvxpy as cp
+
+        hessian, slope, constant = self._pooled
+        curvature = max(0.0, float(np.linalg.eigvalsh(hessian)[0]))
+        return Model(
+            cp.quad_form(x, cp.psd_wrap(hessian)) / 2 + slope @ x + constant,
+            lambda point: Minorant(float(self.mean(point)), hessian @ point + slope, curvature),
+        )
+
+    def fingerprint(self) -> str:
+        return "quadratic " + digest(self.hessians, self.centers)
+
+
+class WeightedL1(Objective):
+    """f_i(x) = sum_j a_ij |x_j - b_ij|, with `weights` a and `centers` b shaped (agents, dim)."""
+
+    def __init__(self, weights: Any, centers: Any) -> None:
+        self.weights = finite_array("the weights", weights, 2)
+        self.centers = finite_array("the centers", centers, 2)
+        self.agents, self.dim = self.centers.shape
+        if self.weights.shape != self.centers.shape or self.weights.min() < 0:
+            raise InputError("the weights of an l1 objective must be non-negative and shaped like its centers")
+
+    def values(self, x: Array) -> Array:
+        return dot(self.weights, np.abs(x - self.centers))
+
+    def mean(self, x: Array) -> Array:
+        return sum(dot(a, np.abs(x - b)) for a, b in zip(self.weights, self.centers, strict=True)) / self.agents
+
+    def subgradient(self, x: Array) -> Array:
+        return self.weights * np.sign(x - self.centers)
+
+    def prox(self, x: Array, alpha: float | Array) -> Array:
+        return x - np.clip(x - self.centers, -alpha * self.weights, alpha * self.weights)
+
+    def lipschitz(self, reach: float, order: float = 2) -> float:
+        return float(np.linalg.norm(self.weights, order, axis=1).max())
+
+    def model(self, x: Any) -> Model:
+        import cvxpy as cp
+
+        weights, centers = self.weights.ravel() / self.agents, self.centers.ravel()
+        offsets = cp.Variable(centers.size)
+        link = x[np.tile(np.arange(self.dim), self.agents)] - centers == offsets
+
+        def minorant(point: Array) -> Minorant:
+            slopes = np.clip(link.dual_value, -weights, weights).reshape(self.centers.shape)
+            return Minorant(float((slopes * (point - self.centers)).sum()), slopes.sum(axis=0))
+
+        return Model(weights @ cp.abs(offsets), minorant, [link])
+
+    def fingerprint(self) -> str:
+        return "l1 " + digest(self.weights, self.centers)

@@ -1,0 +1,127 @@
+"""A problem: minimize the mean of the agents' objectives over the intersection of their sets."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array, digest, finite_array
+from theorylab.errors import InputError, look_up, require_positive
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.mirrors import MIRRORS
+from theorylab.problems.noise import Noise, StreamingLms
+from theorylab.problems.objectives import Objective
+from theorylab.problems.polyhedra import Box, Simplex
+from theorylab.problems.regularizers import Regularizer
+from theorylab.problems.sets import Ball, Sets
+
+
+class Problem:
+    """Minimize (1/n) sum_i f_i(x) + phi(x) over the points that lie in every agent's set.
+
+    Args:
+        objective: the f_i.
+        constraints: sets that all agents share, or `Constraints` that say who holds which.
+        regularizer: phi.
+        noise: makes `env.subgradient` a random estimate.
+        mirror: the proximal function behind `env.mirror`, "quadratic" or (on the simplex) "entropic".
+        start: x0, one point or one for each agent; by default the origin.
+        reach: a bound on the optimum's norm, from which L and R are computed. By default that of a bounded set, or 1.
+        lipschitz: L, in place of the computed bound.
+        drift: gives the problem in force at step k, for costs and constraints that move.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        constraints: Constraints | Sets | Sequence[Sets] | None = None,
+        *,
+        regularizer: Regularizer | None = None,
+        noise: Noise | None = None,
+        mirror: str = "quadratic",
+        start: Any = None,
+        reach: float | None = None,
+        lipschitz: float | None = None,
+        drift: Callable[[int], "Problem"] | None = None,
+    ) -> None:
+        self.objective, self.regularizer, self.noise, self.drift = objective, regularizer, noise, drift
+        self.agents, self.dim = objective.agents, objective.dim
+        if constraints is not None and not isinstance(constraints, Constraints):
+            constraints = Constraints(constraints, self.agents)
+        self.constraints = constraints
+        self.mirror = look_up("mirror map", mirror, MIRRORS)
+        self.start = np.zeros(self.dim) if start is None else finite_array("the start", start)
+        if reach is None:
+            reach = constraints.reach if constraints and 0 < constraints.reach < math.inf else 1.0
+        require_positive("the reach", reach)
+        self.reach, self._lipschitz = reach, lipschitz
+        self._check_parts_fit()
+
+    def _check_parts_fit(self) -> None:
+        constraints, only_set = self.constraints, self.only_set
+        if constraints and (constraints.agents, constraints.dim) != (self.agents, self.dim):
+            raise InputError(
+                f"the objective has {self.agents} agents and dimension {self.dim}, "
+                f"but the constraints have {constraints.agents} and {constraints.dim}"
+            )
+        if self.start.shape not in ((self.dim,), (self.agents, self.dim)):
+            raise InputError(
+                f"the start must have shape ({self.dim},) or ({self.agents}, {self.dim}), not {self.start.shape}"
+            )
+        if self.noise and not isinstance(self.objective, self.noise.fits):
+            raise InputError(f"{type(self.noise).__name__} needs a {self.noise.fits.__name__} objective")
+        if isinstance(self.noise, StreamingLms) and np.size(self.noise.variances) not in (1, self.agents):
+            raise InputError(f"give one noise variance, or one for each of the {self.agents} agents")
+        if self.mirror is MIRRORS["entropic"] and (self.regularizer or not isinstance(only_set, Simplex)):
+            raise InputError("the entropic mirror map needs the simplex as its only set, and no regularizer")
+        # On these sets, shrinking and then projecting is the exact composite step.
+        separable = isinstance(only_set, Box) or (isinstance(only_set, Ball) and not only_set.centers.any())
+        if self.regularizer and self.regularizer.l1 and constraints and not separable:
+            raise InputError("an l1 regularizer needs no constraints, one box, or one ball around the origin")
+
+    @property
+    def only_set(self) -> Sets | None:
+        return self.constraints.only_set if self.constraints else None
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        """The assumptions that this problem meets."""
+        met = {
+            "smooth": self.objective.smoothness < math.inf,
+            "strongly_convex": self.objective.convexity > 0,
+            "unconstrained": self.constraints is None,
+            "shared_set": self.constraints is None or self.constraints.is_shared,
+            "exact_gradients": self.noise is None,
+        }
+        return frozenset(name for name, holds in met.items() if holds)
+
+    @cached_property
+    def lipschitz(self) -> float:
+        """L: a bound on the root mean square of the subgradients' dual norms."""
+        if self._lipschitz is not None:
+            return self._lipschitz
+        relative, variance = self.noise.moments(self.objective, self.reach) if self.noise else (0, 0)
+        exact = self.objective.lipschitz(self.reach, self.mirror.dual_order)
+        return math.sqrt(exact**2 + relative * self.reach**2 + variance) or 1.0
+
+    @property
+    def radius(self) -> float:
+        """R, with psi(x*) <= R^2."""
+        return self.mirror.radius(self.reach, self.dim)
+
+    def at(self, k: int) -> "Problem":
+        return self.drift(k) if self.drift else self
+
+    def value(self, x: Array) -> Array:
+        """The network's objective at each point of x, which is shaped (..., dim)."""
+        return self.objective.mean(x) + (self.regularizer.value(x) if self.regularizer else 0)
+
+    def violation(self, x: Array) -> Array:
+        return self.constraints.violation(x) if self.constraints else np.zeros(x.shape[:-1])
+
+    def fingerprint(self) -> str:
+        parts = [self.objective.fingerprint(), self.constraints and self.constraints.fingerprint(), self.regularizer]
+        parts += [self.noise, type(self.mirror).__name__, digest(self.start), self.reach, self._lipschitz]
+        return " ".join(map(str, parts))

@@ -1,0 +1,203 @@
+"""Families of closed convex sets, stored as arrays. This file has the interface and the curved kinds."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array, digest, finite_array, norm, squared
+from theorylab.errors import InputError, require_count
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The scalar conditions g(x) <= 0, or g(x) = 0, that describe some sets.
+
+    Attributes:
+        component: the set that each belongs to.
+        scale: the length of g's gradient on the boundary, so that g / scale is about a distance.
+        curvature: a modulus of strong convexity of g.
+    """
+
+    component: Array
+    equality: Array
+    scale: Array
+    curvature: Array
+
+
+class Sets(ABC):
+    """`count` sets of one kind in `dim` dimensions."""
+
+    count: int
+    dim: int
+
+    @abstractmethod
+    def project(self, x: Array, index: Array | int = 0) -> Array:
+        """The nearest point to each x of the set with the matching index."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> Rows: ...
+
+    @abstractmethod
+    def levels(self, x: Array) -> Array:
+        """Every g at every point: (..., dim) to (..., rows)."""
+
+    @abstractmethod
+    def level_at(self, x: Array, rows: Array) -> Array:
+        """g_r at the point that is paired with each listed row: (..., listed, dim) to (..., listed)."""
+
+    @abstractmethod
+    def normal_at(self, x: Array, rows: Array) -> Array:
+        """The gradient of g_r at the point that is paired with each listed row."""
+
+    @abstractmethod
+    def expression(self, x: Any, rows: Array) -> Any:
+        """The CVXPY form of the listed g."""
+
+    @abstractmethod
+    def fingerprint(self) -> str: ...
+
+    def boundary(self, x: Any, rows: Array) -> Any:
+        """A form for a solver that shares its zeros, and its gradients there, with `expression`."""
+        return self.expression(x, rows)
+
+    def pull(self, point: Array, rows: Array, multipliers: Array) -> Array:
+        """The sum of the listed gradients at one point, each times its multiplier."""
+        return multipliers @ self.normal_at(np.broadcast_to(point, (len(rows), self.dim)), rows)
+
+    @property
+    def reach(self) -> float:
+        """A bound on the norm of any point that lies in all these sets."""
+        return math.inf
+
+
+def one_for_each(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    try:
+        array = np.broadcast_to(np.asarray(values, dtype=float), shape).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers that fit the shape {shape}") from None
+    if np.isnan(array).any():
+        raise InputError(f"NaN in {name}")
+    return array
+
+
+class Ball(Sets):
+    """|x - center| <= radius. Give one center, or a row for each ball."""
+
+    def __init__(self, center: Any, radius: Any) -> None:
+        self.centers = finite_array("the centers", center, 2)
+        self.count, self.dim = self.centers.shape
+        self.radii = one_for_each("the radii", radius, (self.count,))
+        if not np.all((self.radii > 0) & (self.radii < np.inf)):
+            raise InputError(
+                f"a ball's radius must be positive and finite, not {radius if self.count == 1 else 'as given'}"
+            )
+
+    def project(self, x: Array, index: Array | int = 0) -> Array:
+        center, radius = self.centers[index], self.radii[index]
+        offset = x - center
+        return center + offset * (radius / np.maximum(norm(offset), radius))[..., None]
+
+    @cached_property
+    def rows(self) -> Rows:
+        """g(x) = (|x - center|^2 - radius^2) / (2 radius), which is smooth."""
+        return Rows(np.arange(self.count), np.zeros(self.count, dtype=bool), np.ones(self.count), 1 / self.radii)
+
+    def levels(self, x: Array) -> Array:
+        points = x.reshape(-1, self.dim)
+        if len(points) < self.count:
+            distances = np.stack([squared(point - self.centers) for point in points])
+        else:
+            distances = np.stack([squared(points - center) for center in self.centers], axis=-1)
+        return ((distances - self.radii**2) / (2 * self.radii)).reshape(*x.shape[:-1], self.count)
+
+    def level_at(self, x: Array, rows: Array) -> Array:
+        return (squared(x - self.centers[rows]) - self.radii[rows] ** 2) / (2 * self.radii[rows])
+
+    def normal_at(self, x: Array, rows: Array) -> Array:
+        return (x - self.centers[rows]) / self.radii[rows, None]
+
+    def expression(self, x: Any, rows: Array) -> Any:
+        import cvxpy as cp
+
+        return cp.hstack(
+            [(cp.sum_squares(x - self.centers[r]) - self.radii[r] ** 2) / (2 * self.radii[r]) for r in rows]
+        )
+
+    def boundary(self, x: Any, rows: Array) -> Any:
+        import cvxpy as cp
+
+        copies = np.ones((len(rows), 1)) @ cp.reshape(x, (1, self.dim), order="C")
+        return cp.norm(copies - self.centers[rows], 2, axis=1) - self.radii[rows]
+
+    @property
+    def reach(self) -> float:
+        return float((norm(self.centers) + self.radii).min())
+
+    def fingerprint(self) -> str:
+        return "ball " + digest(self.centers, self.radii)
+
+
+class Inequality(Sets):
+    """g(x) <= 0 for any differentiable convex g. Penalty methods use it as it is; a projection calls CVXPY.
+
+    Args:
+        level: g, from points shaped (..., dim) to values shaped (...).
+        gradient: its gradient, shaped like the points.
+        expression: g of a CVXPY variable.
+    """
+
+    count = 1
+
+    def __init__(
+        self,
+        dim: int,
+        level: Callable[[Array], Array],
+        gradient: Callable[[Array], Array],
+        expression: Callable[[Any], Any],
+    ) -> None:
+        require_count("the dimension", dim)
+        self.dim, self._level, self._gradient, self._expression = dim, level, gradient, expression
+
+    def project(self, x: Array, index: Array | int = 0) -> Array:
+        import cvxpy as cp
+
+        projected = np.array(x, dtype=float).reshape(-1, self.dim)
+        variable = cp.Variable(self.dim)
+        for point in projected:
+            if self._level(point) > 0:
+                program = cp.Problem(cp.Minimize(cp.sum_squares(variable - point)), [self._expression(variable) <= 0])
+                program.solve(solver="CLARABEL")
+                if program.status != cp.OPTIMAL:
+                    raise InputError(f"the projection on an inequality's set failed: the solver ended {program.status}")
+                point[:] = variable.value
+        return projected.reshape(np.shape(x))
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(np.zeros(1, dtype=int), np.zeros(1, dtype=bool), np.ones(1), np.zeros(1))
+
+    def levels(self, x: Array) -> Array:
+        return np.asarray(self._level(x))[..., None]
+
+    def level_at(self, x: Array, rows: Array) -> Array:
+        return self._level(x)
+
+    def normal_at(self, x: Array, rows: Array) -> Array:
+        return self._gradient(x)
+
+    def expression(self, x: Any, rows: Array) -> Any:
+        import cvxpy as cp
+
+        level = self._expression(x)
+        if not level.is_convex():
+            raise InputError("CVXPY does not recognise an inequality's expression as convex")
+        return cp.reshape(level, (1,), order="C")
+
+    def fingerprint(self) -> str:
+        return "inequality " + digest(self._level(np.random.default_rng(0).standard_normal((64, self.dim))))

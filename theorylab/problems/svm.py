@@ -1,0 +1,92 @@
+"""The soft-margin SVM in Lee and Nedić's form. A point is x = (y, xi): a classifier, then a slack for each example."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from theorylab.arrays import Array, digest, dot, row_norms, squared
+from theorylab.errors import require_positive
+from theorylab.problems.objectives import Minorant, Model, Objective
+from theorylab.problems.polyhedra import LinearSystem, Polyhedral
+from theorylab.problems.samples import checked_data
+
+
+class SvmComponent(Polyhedral):
+    """For each example j, the two half-spaces b_j <a_j, y> + xi_j >= 1 and xi_j >= 0."""
+
+    def __init__(self, features: Any, labels: Any) -> None:
+        features, self.labels = checked_data(features, labels, signed=True)
+        self.features = sp.csr_array(features)
+        self.count, self.width = self.features.shape
+        self.dim = self.width + self.count
+        self.squared_lengths = row_norms(self.features) ** 2
+
+    def project(self, x: Array, index: Array | int = 0) -> Array:
+        points = np.array(x, dtype=float).reshape(-1, self.dim)
+        examples = np.broadcast_to(index, np.shape(x)[:-1]).ravel()
+        signed = self.features[examples].toarray() * self.labels[examples, None]
+        length = self.squared_lengths[examples]
+        slack_at = np.arange(len(points)), self.width + examples
+        shortfall, slack = 1 - dot(signed, points[:, : self.width]), points[slack_at]
+        # The margin's multiplier m solves m * length + max(0, slack + m) = shortfall. The left side is the larger of
+        # two increasing lines, so m is the smaller of their roots.
+        without_slack = np.divide(shortfall, length, out=np.full(len(points), np.inf), where=length > 0)
+        multiplier = np.maximum(0, np.minimum((shortfall - slack) / (length + 1), without_slack))
+        points[:, : self.width] += multiplier[:, None] * signed
+        points[slack_at] = np.maximum(0, slack + multiplier)
+        return points.reshape(np.shape(x))
+
+    def build_system(self) -> LinearSystem:
+        slacks = sp.eye_array(self.count)
+        matrix = -sp.block_array([[self.features * self.labels[:, None], slacks], [None, slacks]], format="csr")
+        bounds = np.repeat([-1.0, 0.0], self.count)
+        return LinearSystem(matrix, bounds, np.tile(np.arange(self.count), 2), np.zeros(2 * self.count, dtype=bool))
+
+
+class SoftMargin(Objective):
+    """f_i(y, xi) = |y|^2 / (2 agents) + cost * (the sum of agent i's slacks). Their sum is the SVM's objective."""
+
+    def __init__(self, width: int, owners: Array, agents: int, cost: float = 1.0) -> None:
+        require_positive("the SVM's cost C", cost)
+        self.width, self.owners, self.agents, self.cost = width, owners, agents, cost
+        self.dim = width + len(owners)
+        self._own_slacks = (..., owners, np.arange(width, self.dim))
+
+    @property
+    def smoothness(self) -> float:
+        return 1 / self.agents
+
+    def values(self, x: Array) -> Array:
+        own = self.owners == np.arange(self.agents)[:, None]
+        return squared(x[..., : self.width]) / (2 * self.agents) + self.cost * dot(own, x[..., self.width :])
+
+    def mean(self, x: Array) -> Array:
+        return (squared(x[..., : self.width]) / 2 + self.cost * x[..., self.width :].sum(axis=-1)) / self.agents
+
+    def subgradient(self, x: Array) -> Array:
+        gradient = np.zeros(x.shape)
+        gradient[..., : self.width] = x[..., : self.width] / self.agents
+        gradient[self._own_slacks] = self.cost
+        return gradient
+
+    def prox(self, x: Array, alpha: float | Array) -> Array:
+        damping = np.where(np.arange(self.dim) < self.width, 1 + alpha / self.agents, 1)
+        return x - alpha * self.subgradient(x) / damping
+
+    def lipschitz(self, reach: float, order: float = 2) -> float:
+        return float(np.hypot(reach / self.agents, self.cost * np.sqrt(np.bincount(self.owners).max())))
+
+    def model(self, x: Any) -> Model:
+        import cvxpy as cp
+
+        def minorant(point: Array) -> Minorant:
+            slope = np.concatenate([point[: self.width], np.full(len(self.owners), self.cost)])
+            return Minorant(float(self.mean(point)), slope / self.agents)
+
+        return Model(
+            (cp.sum_squares(x[: self.width]) / 2 + self.cost * cp.sum(x[self.width :])) / self.agents, minorant
+        )
+
+    def fingerprint(self) -> str:
+        return f"svm {self.width} {self.agents} {self.cost} {digest(self.owners)}"
