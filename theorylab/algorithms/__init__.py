@@ -1,0 +1,1 @@
+"""The Algorithm class, the Env protocol, step-size schedules, and one short module for each method."""

@@ -1,0 +1,115 @@
+"""The class that every method extends, and the words in which it says what it needs and what it does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import ClassVar, TypeAlias
+
+from theorylab.algorithms.env import Env
+from theorylab.arrays import Array
+from theorylab.errors import InputError, unknown_name
+from theorylab.networks.base import Network
+from theorylab.problems.problem import Problem
+
+State: TypeAlias = dict[str, Array]
+
+REQUIREMENTS = {
+    "smooth": "objectives with Lipschitz gradients",
+    "strongly_convex": "strongly convex objectives",
+    "unconstrained": "a problem without constraints",
+    "shared_set": "one constraint set that all agents share",
+    "exact_gradients": "gradients without noise",
+    "static_network": "the same weights at every step",
+    "symmetric_weights": "symmetric weights",
+    "coordinator": "a coordinator",
+}
+PROMISES = {
+    "converges": "every agent reaches the exact optimum",
+    "linear_rate": "the error falls geometrically on smooth, strongly convex problems",
+    "neighborhood": "the agents settle near the optimum, and nearer with a smaller step",
+    "rate_t=p": "the objective error falls at least as fast as t^-p",
+    "rate_gap=p": "the time to a fixed accuracy grows no faster than gap^-p",
+    "directed": "it works with weights whose columns alone sum to 1",
+    "asynchronous": "it works under Poisson gossip, where only two agents are awake",
+    "noisy_gradients": "it works with unbiased gradient noise",
+    "composite": "it handles a regularizer, through env.mirror",
+}
+
+
+class Algorithm(ABC):
+    """A method, as a pure step over stacked arrays. It owns no loop, no metric and no random generator.
+
+    The state is a dict of float arrays shaped (..., agents, dim), whose leading axes are trials.
+
+    Attributes:
+        requires: the assumptions it needs, from `REQUIREMENTS`.
+        promises: what it claims to do, from `PROMISES`.
+    """
+
+    requires: ClassVar[Collection[str]] = frozenset()
+    promises: ClassVar[Collection[str]] = frozenset({"converges"})
+
+    @abstractmethod
+    def init(self, x0: Array, env: Env) -> State:
+        """The state before the first step."""
+
+    @abstractmethod
+    def step(self, state: State, env: Env) -> State:
+        """The next state. It must not change `state` or `self`."""
+
+    def estimate(self, state: State) -> Array:
+        """Each agent's answer."""
+        return state["x"]
+
+    def caveats(self, problem: Problem, network: Network) -> list[str]:
+        """The conditions of the method's theorem that its parameters break here. Such a run still goes ahead."""
+        return []
+
+
+def _words(algorithm: Algorithm, attribute: str) -> list[str]:
+    words = getattr(algorithm, attribute)
+    if isinstance(words, str) or not isinstance(words, Collection) or not all(isinstance(word, str) for word in words):
+        raise InputError(f"{type(algorithm).__name__}.{attribute} must be a set of words, not {words!r}")
+    return sorted(words)
+
+
+def requirements(algorithm: Algorithm) -> set[str]:
+    words = _words(algorithm, "requires")
+    for word in words:
+        if word not in REQUIREMENTS:
+            raise unknown_name(f"word in {type(algorithm).__name__}.requires:", word, REQUIREMENTS)
+    return set(words)
+
+
+def promises(algorithm: Algorithm) -> dict[str, float]:
+    """Each promise, with its exponent where it has one."""
+    parsed = {}
+    for word in _words(algorithm, "promises"):
+        name, equals, exponent = word.replace(" ", "").partition("=")
+        if name + ("=p" if equals else "") not in PROMISES:
+            raise unknown_name(f"word in {type(algorithm).__name__}.promises:", word, PROMISES)
+        try:
+            parsed[name] = float(exponent) if equals else 0.0
+        except ValueError:
+            parsed[name] = -1.0
+        if not 0 <= parsed[name] < float("inf"):
+            raise InputError(f"the promise {word!r} needs a number that is not negative, as in '{name}=0.5'")
+    return parsed
+
+
+def unmet(algorithm: Algorithm, problem: Problem, network: Network) -> list[str]:
+    """What the algorithm needs that this problem or network does not give, in words."""
+    missing = requirements(algorithm) - problem.traits - network.traits - {"coordinator"}
+    needs = [f"{REQUIREMENTS[word]} ({word})" for word in sorted(missing)]
+    promised = promises(algorithm)
+    if "doubly_stochastic" not in network.traits and "directed" not in promised:
+        needs.append("doubly stochastic weights")
+    if problem.regularizer and "composite" not in promised:
+        needs.append("a problem without a regularizer")
+    return needs
+
+
+def check_fit(algorithm: Algorithm, problem: Problem, network: Network) -> None:
+    if problem.agents != network.agents:
+        raise InputError(f"the problem has {problem.agents} agents but the network has {network.agents}")
+    if needs := unmet(algorithm, problem, network):
+        raise InputError(f"{type(algorithm).__name__} needs {' and '.join(needs)}")

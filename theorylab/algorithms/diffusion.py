@@ -1,0 +1,118 @@
+"""Towfic and Sayed's penalized diffusion, and the consensus form that they compare it with."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.env import Env
+from theorylab.arrays import Array
+from theorylab.errors import InputError, require_positive, unknown_name
+from theorylab.networks.base import Network, StaticNetwork
+from theorylab.networks.spectrum import least_eigenvalue
+from theorylab.problems.objectives import Quadratic
+from theorylab.problems.penalties import AgentPenalties, Penalty
+from theorylab.problems.problem import Problem
+
+COMBINE = ("after", "before", "both")
+
+
+def curvature_range(problem: Problem) -> tuple[Array, Array]:
+    """lambda_k,min and lambda_k,max of Assumption 2, for each agent."""
+    objective = problem.objective
+    if isinstance(objective, Quadratic):
+        return objective.eigenvalues.min(axis=1), objective.eigenvalues.max(axis=1)
+    return np.full(problem.agents, objective.convexity), np.full(problem.agents, objective.smoothness)
+
+
+@dataclass(frozen=True)
+class PenalizedDiffusion(Algorithm):
+    """Penalized diffusion in its general form (31), with a constant step `mu` and no projection.
+
+    phi = A1 w,  zeta = phi - mu grad J(phi),  psi = zeta - mu eta grad p(zeta),  w <- A2 psi. With `combine` set to
+    "after", A1 = I and this is adapt-then-combine (25); with "before", A2 = I and it is combine-then-adapt (26).
+    """
+
+    mu: float = 0.01
+    eta: float = 10.0
+    penalty: Penalty = Penalty()
+    combine: str = "after"
+    requires = frozenset({"smooth"})
+    promises = frozenset({"neighborhood"})
+
+    def __post_init__(self) -> None:
+        require_positive("mu", self.mu)
+        require_positive("eta", self.eta)
+        if self.combine not in COMBINE:
+            raise unknown_name("value of combine", self.combine, COMBINE)
+        if not isinstance(self.penalty, Penalty):
+            raise InputError(f"penalty must be a Penalty, such as Penalty('cubic'), not {self.penalty!r}")
+
+    def init(self, x0: Array, env: Env) -> State:
+        return {"x": x0}
+
+    def step(self, state: State, env: Env) -> State:
+        phi = state["x"] if self.combine == "after" else env.mix(state["x"])
+        zeta = phi - self.mu * env.subgradient(phi)
+        psi = zeta - self.mu * self.eta * env.penalty_gradient(zeta, self.penalty)
+        return {"x": psi if self.combine == "before" else env.mix(psi)}
+
+    def step_limits(self, problem: Problem) -> dict[str, float]:
+        """The bounds on mu in condition (51), from the costs and noise and from the penalties.
+
+        A penalty whose Hessian is unbounded is bounded on the ball of radius `problem.reach`.
+        """
+        relative = problem.noise.moments(problem.objective, problem.reach)[0] if problem.noise else 0.0
+        curvatures = np.concatenate(curvature_range(problem))
+        curvatures = curvatures[curvatures > 0]
+        costs = float((2 * curvatures / (curvatures**2 + 2 * relative)).min(initial=math.inf))
+        stiffest = (
+            AgentPenalties(problem.constraints, self.penalty).curvature(problem.reach).max()
+            if problem.constraints
+            else 0
+        )
+        return {"costs": costs, "penalties": float(2 / (self.eta * stiffest)) if stiffest else math.inf}
+
+    def caveats(self, problem: Problem, network: Network) -> list[str]:
+        caveats = (
+            [] if "strongly_convex" in problem.traits else ["Assumption 2 fails: not every cost is strongly convex"]
+        )
+        try:
+            limits = self.step_limits(problem)
+        except InputError as error:
+            return [*caveats, f"condition (51) cannot be computed: {error}"]
+        return caveats + [
+            f"mu = {self.mu:g} breaks condition (51): the {cause} need mu < {limit:.4g}"
+            for cause, limit in limits.items()
+            if self.mu >= limit
+        ]
+
+
+@dataclass(frozen=True)
+class ConsensusProjection(Algorithm):
+    """The consensus form (27): w <- P_X[A w - mu grad J(w)]. The gradient is taken before mixing, and P_X is global."""
+
+    mu: float = 0.01
+    requires = frozenset({"coordinator"})
+    promises = frozenset({"neighborhood"})
+
+    def __post_init__(self) -> None:
+        require_positive("mu", self.mu)
+
+    def init(self, x0: Array, env: Env) -> State:
+        return {"x": x0}
+
+    def step(self, state: State, env: Env) -> State:
+        return {"x": env.project_global(env.mix(state["x"]) - self.mu * env.subgradient(state["x"]))}
+
+    def caveats(self, problem: Problem, network: Network) -> list[str]:
+        known = isinstance(network, StaticNetwork) and "symmetric_weights" in network.traits
+        if not (known and 0 < problem.objective.smoothness < math.inf):
+            return []
+        limit = (1 + least_eigenvalue(network.weights)) / problem.objective.smoothness  # type: ignore[attr-defined]
+        if self.mu < limit:
+            return []
+        return [
+            f"mu = {self.mu:g} breaks the stability condition mu < (1 + least eigenvalue of W) / curvature = {limit:.4g}"
+        ]

@@ -1,0 +1,79 @@
+"""Step sizes as functions of the step's number."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.env import Env
+from theorylab.arrays import Array
+from theorylab.errors import InputError, require_positive
+from theorylab.networks.base import Network
+from theorylab.problems.problem import Problem
+
+StepSize: TypeAlias = Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """alpha_k = scale / (k + 1)^power, for k = 0, 1, ... A power of 0 gives a constant step."""
+
+    scale: float = 1.0
+    power: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("a step's scale", self.scale)
+        if not 0 <= self.power < float("inf"):
+            raise InputError(f"a step's power must be finite and not negative, not {self.power}")
+
+    def __call__(self, k: Any) -> Any:
+        return self.scale / (k + 1.0) ** self.power
+
+
+def check_step_size(step_size: object) -> None:
+    if not callable(step_size):
+        raise InputError(f"step_size must be a function of k, such as Schedule(scale, power), not {step_size!r}")
+
+
+def summability_caveats(step_size: StepSize, squares: bool = True) -> list[str]:
+    """Which of sum alpha_k = infinity and sum alpha_k^2 < infinity (or, without `squares`, alpha_k -> 0) fails."""
+    if not isinstance(step_size, Schedule):
+        return []
+    if step_size.power > 1:
+        return ["the steps are summable, against the condition sum alpha_k = infinity: the run may stall"]
+    if squares and step_size.power <= 0.5:
+        return ["the steps are not square-summable, against the condition sum alpha_k^2 < infinity"]
+    if step_size.power in (0, 1) and not squares:
+        return ["the bound tends to 0 only if alpha_k -> 0 and k alpha_k -> infinity, and these steps break that"]
+    return []
+
+
+@dataclass(frozen=True)
+class DiminishingStep(Algorithm):
+    """A method whose state starts as x0, and whose theorem wants sum alpha_k = infinity and sum alpha_k^2 < infinity."""
+
+    step_size: StepSize = Schedule()
+
+    def __post_init__(self) -> None:
+        check_step_size(self.step_size)
+
+    def init(self, x0: Array, env: Env) -> State:
+        return {"x": x0}
+
+    def caveats(self, problem: Problem, network: Network) -> list[str]:
+        return summability_caveats(self.step_size)
+
+
+@dataclass(frozen=True)
+class ConstantStep(Algorithm):
+    """A method for smooth problems whose step is `alpha`, or by default a safe share of 1 / smoothness."""
+
+    alpha: float | None = None
+    safe_share = 1.0
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            require_positive("the step", self.alpha)
+
+    def step_length(self, env: Env) -> float:
+        return self.alpha or self.safe_share / (env.smoothness or 1.0)

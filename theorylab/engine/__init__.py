@@ -1,0 +1,1 @@
+"""The Env implementations, the run loop, metrics and hitting times."""

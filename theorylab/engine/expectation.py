@@ -1,0 +1,90 @@
+"""Exact conditional expectations: one step of an algorithm, taken on every random outcome at once."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.env import Env
+from theorylab.arrays import Array
+from theorylab.chance import Chance, Choices, Stream
+from theorylab.engine.environment import World
+from theorylab.engine.setup import Setup
+from theorylab.errors import InputError
+from theorylab.networks.base import Network
+from theorylab.problems.problem import Problem
+
+MAX_OUTCOMES = 2**18
+
+
+class _Enumeration(Chance):
+    """Outcome number o picks, for each draw in turn, the next digit of o in that draw's own base."""
+
+    def __init__(self, outcomes: int) -> None:
+        self._undecided = np.arange(outcomes)
+        self.probabilities = np.ones(outcomes)
+        self.bases: list[int] = []
+
+    def _digit(self, probabilities: Array) -> Array:
+        self.bases.append(len(probabilities))
+        self._undecided, digit = np.divmod(self._undecided, len(probabilities))
+        self.probabilities = self.probabilities * probabilities[digit]
+        return digit
+
+    def choose(self, stream: Stream, choices: Choices) -> Array:
+        spans = zip(choices.starts, choices.sizes, strict=True)
+        return np.stack(
+            [start + self._digit(choices.probabilities[start : start + size]) for start, size in spans], axis=1
+        )
+
+    def coins(self, stream: Stream, count: int, probability: float) -> Array:
+        return np.stack([self._digit(np.array([1 - probability, probability])) == 1 for _ in range(count)], axis=1)
+
+    def uniform(self, stream: Stream, count: int) -> Array:
+        raise InputError("this step draws from a continuous distribution, so its outcomes cannot be enumerated")
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Every result of one step. `state` holds them along its first axis."""
+
+    probabilities: Array
+    state: State
+
+    def expect(self, values: Array) -> Any:
+        """The expectation of values that have the outcomes on their first axis."""
+        return np.tensordot(self.probabilities, values, axes=1)
+
+
+def enumerate_step(
+    step: Callable[[State, Env], State], state: State, problem: Problem, network: Network, k: int
+) -> Outcomes:
+    def attempt(count: int) -> tuple[_Enumeration, State]:
+        chance = _Enumeration(count)
+        env = World(Setup([problem] * count, network, np.zeros(count, np.uint64), compiled=False)).env(k, chance)
+        return chance, step(
+            {name: np.repeat(np.asarray(a, float)[None], count, axis=0) for name, a in state.items()}, env
+        )
+
+    # The first pass only learns which draws the step makes.
+    first, result = attempt(1)
+    count = math.prod(first.bases)
+    if count == 1:
+        return Outcomes(np.ones(1), result)
+    if count > MAX_OUTCOMES:
+        raise InputError(f"this step has {count:,} random outcomes, and at most {MAX_OUTCOMES:,} can be enumerated")
+    chance, result = attempt(count)
+    if chance.bases != first.bases:
+        raise InputError("this step's draws depend on earlier draws, so its outcomes cannot be enumerated")
+    return Outcomes(chance.probabilities, result)
+
+
+def outcomes(algorithm: Algorithm, state: State, problem: Problem, network: Network, k: int = 0) -> Outcomes:
+    """Take step k from one state, with arrays shaped (agents, dim), on every outcome of the links, sets and noise.
+
+    It calls the algorithm's own `step`, so an expectation over the result is exact for the code as it is written.
+    """
+    return enumerate_step(algorithm.step, state, problem, network, k)

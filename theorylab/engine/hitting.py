@@ -1,0 +1,80 @@
+"""T(eps): the first checked step at which the worst agent is within eps."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from theorylab.arrays import Array
+from theorylab.engine.simulation import Simulation
+from theorylab.problems.problem import Problem
+
+RESOLUTION = 0.02
+_CHECKS_PER_CURVE_POINT = 12
+
+
+def checkpoints(last: int, spacing: float = RESOLUTION) -> Iterator[int]:
+    """Steps up to `last`, each at most `spacing` (relative) past the one before, or else the very next one."""
+    k = 1
+    while k < last:
+        yield k
+        k = max(k + 1, math.floor(k * (1 + spacing)))
+    yield last
+
+
+def errors(problem: Problem, optimum: float, x: Array) -> Array:
+    """The error of each point: its objective's distance from the optimum, or its constraint violation if that is larger."""
+    with np.errstate(all="ignore"):
+        return np.maximum(np.abs(problem.value(x) - optimum), problem.violation(x))
+
+
+@dataclass
+class Hit:
+    """One trial's outcome.
+
+    Attributes:
+        status: "hit"; "censored" if the steps ran out; or "diverged".
+        steps: T for a hit, else the step at which the run ended.
+        curve: pairs of a step and the worst agent's error.
+    """
+
+    status: str = "censored"
+    steps: int = 0
+    gradient_calls: float = 0.0
+    messages: float = 0.0
+    curve: list[tuple[int, float]] = field(default_factory=list)
+
+
+def hitting_times(
+    simulation: Simulation,
+    optima: Sequence[float],
+    eps: float,
+    last: int,
+    done: Callable[[Sequence[bool]], bool] = all,
+) -> list[Hit]:
+    """Run until `done` says so of the trials' hits, or all have ended. No trial's outcome depends on the others."""
+    problems = simulation.setup.problems
+    hits = [Hit() for _ in problems]
+    laggards = [0] * len(problems)
+    for number, k in enumerate(checkpoints(last)):
+        simulation.advance(k - simulation.k)
+        estimates, finite, (calls, messages) = simulation.estimate(), simulation.finite(), simulation.costs()
+        recorded = number % _CHECKS_PER_CURVE_POINT == 0 or k == last
+        for trial, (hit, problem, optimum, x) in enumerate(zip(hits, problems, optima, estimates, strict=True)):
+            if hit.status != "censored":
+                continue
+            hit.steps, hit.gradient_calls, hit.messages = k, calls[trial], messages[trial]
+            if not finite[trial]:
+                hit.status = "diverged"
+            # While the agent that was worst last time is still outside eps, the others need no look.
+            elif recorded or abs(problem.value(x[laggards[trial]]) - optimum) <= eps:
+                error = errors(problem, optimum, x)
+                laggards[trial] = int(error.argmax())
+                if error.max() <= eps:
+                    hit.status = "hit"
+                if recorded or hit.status == "hit":
+                    hit.curve.append((k, float(error.max())))
+        if done([hit.status == "hit" for hit in hits]) or all(hit.status != "censored" for hit in hits):
+            break
+    return hits

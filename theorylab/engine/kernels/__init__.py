@@ -1,0 +1,1 @@
+"""Compiled loops. Each is an optimization of a readable step, and is tested against it on the same draws."""

@@ -1,0 +1,262 @@
+"""Simulations that hand their steps to a compiled loop."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.diffusion import PenalizedDiffusion
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.algorithms.gossip_projection import GossipRandomProjection
+from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
+from theorylab.algorithms.random_projection import RandomProjection
+from theorylab.algorithms.schedules import Schedule, StepSize
+from theorylab.arrays import Array
+from theorylab.engine.kernels import loops, tables
+from theorylab.engine.kernels.compiling import aligned, sized
+from theorylab.engine.setup import Setup
+from theorylab.engine.simulation import Simulation
+from theorylab.networks.base import StaticNetwork
+from theorylab.networks.random_links import PoissonGossip
+from theorylab.problems.noise import GradientNoise, StreamingLms
+from theorylab.problems.objectives import Quadratic, WeightedL1
+from theorylab.problems.penalties import PENALTIES
+from theorylab.problems.polyhedra import Polyhedral
+from theorylab.problems.samples import SampleLoss
+
+LANES = 8
+# A call returns after about this much work, so that Ctrl-C is heard and the array of step sizes stays small.
+_NUMBERS_PER_CALL = 2**26
+_STEPS_PER_CALL = 2**16
+_NUMBERS_WORTH_A_THREAD = 2**20
+
+
+def _alphas(step_size: StepSize, first: int, steps: int) -> Array:
+    if isinstance(step_size, Schedule):
+        return step_size(np.arange(first, first + steps))
+    return np.array([step_size(k) for k in range(first, first + steps)], dtype=float)
+
+
+class CompiledSimulation(Simulation):
+    """The trials fall into groups, each with its own arrays, which threads can advance side by side."""
+
+    compiled = True
+    algorithm: Any
+    groups: list[Any]
+
+    def __init__(self, algorithm: Algorithm, setup: Setup, threads: int) -> None:
+        super().__init__(algorithm, setup)
+        self._threads, self._is_read = threads, True
+        self.dim = sized(setup.problem.dim)
+        self.network: Any = setup.network
+        self.prepare()
+
+    @staticmethod
+    def covers(algorithm: Algorithm, setup: Setup) -> bool:
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Build the tables, and the groups from the initial state."""
+        raise NotImplementedError
+
+    def advance_group(self, group: Any, first: int, steps: int) -> None:
+        raise NotImplementedError
+
+    def read_state(self) -> State:
+        raise NotImplementedError
+
+    def step_costs(self) -> tuple[int, int]:
+        """The gradient calls and the messages of one step."""
+        return self.network.agents, self.network.messages
+
+    def spare(self, lanes: int = 1) -> Array:
+        return aligned((loops.SPARE_ROWS, self.setup.problem.dim * lanes))
+
+    def _take_steps(self, steps: int) -> None:
+        per_step = self.step_costs()[0] * self.setup.problem.dim * self.setup.trials
+        chunk = max(1, min(_STEPS_PER_CALL, _NUMBERS_PER_CALL // per_step))
+        # A call with no steps compiles or loads the kernel.
+        for first in range(self.k, self.k + max(steps, 1), chunk):
+            count, many = min(chunk, self.k + steps - first), len(self.groups)
+            if min(self._threads, many) > 1 and count * per_step > _NUMBERS_WORTH_A_THREAD:
+                with ThreadPoolExecutor(self._threads) as pool:
+                    list(pool.map(self.advance_group, self.groups, [first] * many, [count] * many))
+            else:
+                for group in self.groups:
+                    self.advance_group(group, first, count)
+        self._is_read = False
+
+    @property
+    def state(self) -> State:
+        if not self._is_read:
+            self._state, self._is_read = self.read_state(), True
+        return self._state
+
+    def costs(self) -> tuple[Array, Array]:
+        calls, messages = self.step_costs()
+        return np.full(self.setup.trials, float(calls * self.k)), np.full(self.setup.trials, float(messages * self.k))
+
+
+class DualAveragingLoop(CompiledSimulation):
+    @staticmethod
+    def covers(algorithm: Algorithm, setup: Setup) -> bool:
+        problem = setup.problem
+        plain = type(problem.objective) is SampleLoss and not (problem.noise or problem.regularizer)
+        static = isinstance(setup.network, StaticNetwork)
+        return type(algorithm) is DualAveraging and static and plain and tables.mirror_table(problem) is not None
+
+    def prepare(self) -> None:
+        setup, problem = self.setup, self.setup.problem
+        objectives: list[Any] = [each.objective for each in setup.problems]
+        gains = np.ones(setup.trials) if setup.gains is None else setup.gains
+        width = 1 if setup.trials == 1 or tables.stays_sparse(objectives[0]) else LANES
+        self.step_size = self.algorithm.schedule(self.world.env(0))
+        self.weights, self.shared = tables.weights_table(self.network), tables.mirror_table(problem)
+        self.lanes, self.groups = (0,) * width, []
+        for first in range(0, setup.trials, width):
+            trials = np.minimum(np.arange(first, first + width), setup.trials - 1)
+            state = aligned((4, problem.agents, problem.dim, width))
+            state[:2] = np.moveaxis(self._state["x"][trials], 0, -1)
+            samples = tables.samples_table([objectives[trial] for trial in trials], gains[trials].tolist())
+            self.groups.append((state, *samples, self.spare(width)))
+
+    def advance_group(self, group: Any, first: int, steps: int) -> None:
+        state, samples, columns, spare = group
+        alphas = _alphas(self.step_size, first, steps)
+        loops.dual_averaging(
+            state, first, alphas, self.weights, samples, columns, self.shared, spare, self.dim, self.lanes
+        )
+
+    def read_state(self) -> State:
+        def gather(part: int) -> Array:
+            return np.concatenate([np.moveaxis(group[0][part], -1, 0) for group in self.groups])[: self.setup.trials]
+
+        return {
+            name: np.ascontiguousarray(gather(part)) for name, part in (("x", 0), ("z", 2 + self.k % 2), ("average", 1))
+        }
+
+
+def _has_component_tables(setup: Setup) -> bool:
+    problem = setup.problem
+    plain = setup.gains is None and problem.noise is None and tables.costs_table(problem.objective) is not None
+    return plain and tables.components_table(problem.constraints) is not None
+
+
+class _TrialByTrial(CompiledSimulation):
+    """A group is one trial: its key, two copies of x, and scratch."""
+
+    def prepare(self) -> None:
+        problem = self.setup.problem
+        self.costs_table, self.components = (
+            tables.costs_table(problem.objective),
+            tables.components_table(problem.constraints),
+        )
+        self.groups = [
+            (key, np.stack([x, x]), self.spare()) for key, x in zip(self.setup.keys, self._state["x"], strict=True)
+        ]
+
+    def read_copy(self, copy: int) -> Array:
+        return np.stack([group[1][copy] for group in self.groups])
+
+
+class RandomProjectionLoop(_TrialByTrial):
+    @staticmethod
+    def covers(algorithm: Algorithm, setup: Setup) -> bool:
+        proximal = type(algorithm) is RandomProjectedProximal and type(setup.problem.objective) is WeightedL1
+        known = proximal or type(algorithm) in (RandomProjection, RandomProjectedSubgradient)
+        return known and isinstance(setup.network, StaticNetwork) and _has_component_tables(setup)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.method = int(getattr(self.algorithm, "batch", 1)), type(self.algorithm) is RandomProjectedProximal
+        self.tables = tables.weights_table(self.network), self.costs_table, self.components
+
+    def advance_group(self, group: Any, first: int, steps: int) -> None:
+        key, state, spare = group
+        alphas = _alphas(self.algorithm.step_size, first, steps)
+        loops.random_projection(state, first, alphas, key, *self.method, *self.tables, spare, self.dim)
+
+    def read_state(self) -> State:
+        return {"x": self.read_copy(self.k % 2)}
+
+
+class GossipLoop(_TrialByTrial):
+    @staticmethod
+    def covers(algorithm: Algorithm, setup: Setup) -> bool:
+        known = type(algorithm) is GossipRandomProjection and isinstance(algorithm.step_size, Schedule)
+        return known and type(setup.network) is PoissonGossip and _has_component_tables(setup)
+
+    def prepare(self) -> None:
+        super().prepare()
+        network, step = self.network, self.algorithm.step_size
+        self.groups = [(*group, np.zeros(network.agents)) for group in self.groups]
+        edges = tables.draws_table(network.choices, np.arange(len(network.first)))
+        ends = np.column_stack([network.first, network.second]).astype(np.int64)
+        self.tables = float(step.scale), float(step.power), edges, ends, self.costs_table, self.components
+
+    def advance_group(self, group: Any, first: int, steps: int) -> None:
+        key, state, spare, updates = group
+        loops.gossip(state, updates, first, steps, key, *self.tables, spare, self.dim)
+
+    def read_state(self) -> State:
+        return {"x": self.read_copy(0), "updates": np.stack([group[3] for group in self.groups])[..., None]}
+
+    def step_costs(self) -> tuple[int, int]:
+        return 2, 2
+
+
+class DiffusionLoop(_TrialByTrial):
+    @staticmethod
+    def covers(algorithm: Algorithm, setup: Setup) -> bool:
+        problem, noise = setup.problem, setup.problem.noise
+        linear = not problem.constraints or all(
+            isinstance(family, Polyhedral) for family in problem.constraints.families
+        )
+        signs = noise is None or (type(noise) in (GradientNoise, StreamingLms) and not vars(noise)["gaussian"])
+        plain = (
+            setup.gains is None and type(problem.objective) is Quadratic and isinstance(setup.network, StaticNetwork)
+        )
+        return type(algorithm) is PenalizedDiffusion and plain and linear and signs
+
+    def _noise_table(self) -> loops.NoiseTable:
+        problem: Any = self.setup.problem
+        noise, unused = problem.noise, np.zeros(1)
+        if isinstance(noise, StreamingLms):
+            deviations = np.sqrt(2 * np.asarray(noise.variances)) + np.zeros(problem.agents)
+            return loops.NoiseTable(loops.LMS_NOISE, 0.0, 0.0, problem.objective.roots.ravel(), deviations)
+        if isinstance(noise, GradientNoise):
+            return loops.NoiseTable(loops.ADDED_NOISE, float(noise.relative), float(noise.variance), unused, unused)
+        return loops.NoiseTable(loops.NO_NOISE, 0.0, 0.0, unused, unused)
+
+    def _penalty_table(self) -> loops.PenaltyTable:
+        problem, penalty = self.setup.problem, self.algorithm.penalty
+        offsets, normals, levels, equality = np.zeros(problem.agents + 1), np.zeros(0), np.zeros(0), np.zeros(0, bool)
+        if problem.constraints:
+            held = problem.constraints.held_rows
+            levels, normals = problem.constraints.linearize(np.zeros(problem.dim), held.indices)
+            offsets, equality = held.indptr, problem.constraints.rows.equality[held.indices]
+        kind = PENALTIES.index(penalty.kind)
+        return loops.PenaltyTable(
+            kind, float(penalty.rho), offsets.astype(np.int64), normals.ravel(), -levels, equality
+        )
+
+    def prepare(self) -> None:
+        super().prepare()
+        algorithm = self.algorithm
+        self.combine = algorithm.combine != "after", algorithm.combine != "before"
+        self.method = float(algorithm.mu), float(algorithm.eta), self.combine
+        self.tables = tables.weights_table(self.network), self.costs_table, self._noise_table(), self._penalty_table()
+
+    def advance_group(self, group: Any, first: int, steps: int) -> None:
+        key, state, spare = group
+        loops.diffusion(state, first, steps, key, *self.method, *self.tables, spare, self.dim)
+
+    def read_state(self) -> State:
+        return {"x": self.read_copy(0)}
+
+    def step_costs(self) -> tuple[int, int]:
+        return self.network.agents, self.network.messages * sum(self.combine)
+
+
+COMPILED = (DualAveragingLoop, RandomProjectionLoop, GossipLoop, DiffusionLoop)

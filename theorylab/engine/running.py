@@ -1,0 +1,128 @@
+"""One run of an algorithm, measured against the certified optimum."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import State, check_fit
+from theorylab.algorithms.catalog import as_algorithm
+from theorylab.arrays import Array, norm
+from theorylab.engine.hitting import checkpoints
+from theorylab.engine.paths import simulate
+from theorylab.engine.setup import Setup
+from theorylab.errors import require_count
+from theorylab.networks.build import as_network
+from theorylab.optimum.certified import Optimum, solve
+from theorylab.problems.problem import Problem
+
+_CURVE_SPACING = 0.25
+
+
+@dataclass(frozen=True)
+class Run:
+    """The outcome of `theorylab.run`. Each measure is the worst agent's.
+
+    Attributes:
+        status: "finished", or "diverged" if an iterate stopped being finite. The measures are then the last finite ones.
+        error: |f(x_i) - f*| at the end, averaged over the trials.
+        violation: the worst broken constraint at the end, averaged over the trials.
+        disagreement: the distance from the agents' mean at the end, averaged over the trials.
+        seconds: spent in the loop, without compiling or measuring.
+        steps: those at which `errors`, `gradient_calls` and `messages` were recorded.
+        errors: shaped (steps, trials); `gradient_calls` and `messages` are means over the trials.
+        estimates: every agent's final answer, shaped (trials, agents, dim).
+        caveats: conditions of the method's theorem that this run breaks.
+    """
+
+    status: str
+    optimum: Optimum
+    error: float
+    violation: float
+    disagreement: float
+    iterations: int
+    seconds: float
+    compiled: bool
+    steps: Array
+    errors: Array
+    gradient_calls: Array
+    messages: Array
+    estimates: Array
+    state: State
+    caveats: list[str]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run(
+    algorithm: Any,
+    problem: Problem,
+    network: Any,
+    iterations: int = 10_000,
+    *,
+    trials: int = 1,
+    seed: int = 0,
+    optimum: Optimum | None = None,
+    compiled: bool = True,
+    jobs: int | None = None,
+    progress: Callable[[float, str], None] | None = None,
+) -> Run:
+    """Run an algorithm, and measure every agent against the certified optimum.
+
+    Args:
+        algorithm: an `Algorithm`, its class, a built-in name or "file.py:Class".
+        network: a network, or any graph that `theorylab.network` takes, which then gets max-degree weights.
+        trials: independent runs; they differ where the method, the links or the gradients are random.
+        optimum: the result of `solve(problem)`, if it is at hand.
+        compiled: False keeps to plain NumPy, which gives the same result to rounding.
+        jobs: the cores over which a compiled loop spreads the trials; by default all.
+        progress: is told the share of the steps that are done.
+    """
+    algorithm, network = as_algorithm(algorithm), as_network(network, seed)
+    for name, count in (("iterations", iterations), ("trials", trials), ("jobs", 1 if jobs is None else jobs)):
+        require_count(name, count)
+    check_fit(algorithm, problem, network)
+    simulation = simulate(algorithm, Setup.of(problem, network, trials, seed, compiled), jobs or available_cores())
+    best = optimum or solve(problem)
+    records: list[tuple[Any, ...]] = []
+    seconds, status, estimates = 0.0, "finished", simulation.estimate()
+    for k in (0, *checkpoints(iterations, _CURVE_SPACING)):
+        began = time.perf_counter()
+        simulation.advance(k - simulation.k)
+        seconds += time.perf_counter() - began if k else 0.0
+        now, x = problem.at(max(k - 1, 0)), simulation.estimate()
+        with np.errstate(all="ignore"):
+            values = now.value(x)
+        if k and not (simulation.finite().all() and np.isfinite(values).all()):
+            status = "diverged"
+            break
+        best, measured, estimates = solve(now) if problem.drift else best, now, x
+        records.append((k, np.abs(values - best.value).max(axis=1), *(cost.mean() for cost in simulation.costs())))
+        if progress:
+            progress(k / iterations, "running")
+    steps, errors, calls, messages = map(np.array, zip(*records, strict=True))
+    with np.errstate(all="ignore"):
+        violation = float(measured.violation(estimates).max(axis=1).mean())
+        disagreement = float(norm(estimates - estimates.mean(axis=1, keepdims=True)).max(axis=1).mean())
+    return Run(
+        status=status,
+        optimum=best,
+        error=float(errors[-1].mean()),
+        violation=violation,
+        disagreement=disagreement,
+        iterations=simulation.k,
+        seconds=seconds,
+        compiled=simulation.compiled,
+        steps=steps,
+        errors=errors,
+        gradient_calls=calls,
+        messages=messages,
+        estimates=estimates,
+        state=simulation.state,
+        caveats=algorithm.caveats(problem, network),
+    )

@@ -1,0 +1,89 @@
+"""The run loop. It holds the current state only, so memory does not grow with the number of steps."""
+
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.catalog import describe_failure
+from theorylab.arrays import Array
+from theorylab.engine.environment import World
+from theorylab.engine.setup import Setup
+from theorylab.errors import InputError
+from theorylab.limits import check_memory
+
+_STATE_COPIES = 8
+
+
+class AlgorithmError(InputError):
+    """An algorithm's own code raised an exception, or returned something that is not a state."""
+
+
+def check_state(state: Any, shape: tuple[int, ...], source: str) -> None:
+    if not isinstance(state, dict) or not state:
+        raise AlgorithmError(f"{source} must return a dict of arrays, such as {{'x': x}}, not {type(state).__name__}")
+    for name, value in state.items():
+        if not isinstance(value, np.ndarray) or value.dtype.kind != "f":
+            found = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
+            raise AlgorithmError(f"state[{name!r}] from {source} must be an array of floats, not {found}")
+        if value.shape[:-1] != shape[:-1] or (name == "x" and value.shape != shape):
+            raise AlgorithmError(
+                f"state[{name!r}] from {source} has shape {value.shape}, not (trials, agents, dim) = {shape}"
+            )
+
+
+class Simulation:
+    """A batch of trials of one algorithm, on the general path."""
+
+    compiled = False
+
+    def __init__(self, algorithm: Algorithm, setup: Setup) -> None:
+        self.algorithm, self.setup, self.world, self.k = algorithm, setup, World(setup), 0
+        self._state = self._guarded(algorithm.init, setup.start(), self.world.env(-1))
+        check_state(self._state, self.world.shape, "init")
+
+    def _guarded(self, function: Any, *arguments: Any) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+        except (AlgorithmError, MemoryError):
+            raise
+        except Exception as error:
+            raise AlgorithmError(describe_failure(error)) from error
+
+    def _take_steps(self, steps: int) -> None:
+        step, env = self.algorithm.step, self.world.env
+        for k in range(self.k, self.k + steps):
+            self._state = step(self._state, env(k))
+            if k < 2:
+                check_state(self._state, self.world.shape, "step")
+
+    def advance(self, steps: int) -> None:
+        self._guarded(self._take_steps, steps)
+        self.k += steps
+
+    @property
+    def state(self) -> State:
+        return self._state
+
+    def estimate(self) -> Array:
+        """Each agent's answer, shaped (trials, agents, dim)."""
+        estimate = self._guarded(self.algorithm.estimate, self.state)
+        check_state({"x": estimate}, self.world.shape, "estimate")
+        return estimate
+
+    def finite(self) -> Array:
+        """For each trial, whether its whole state is finite."""
+        check_state(self.state, self.world.shape, "step")
+        return np.all([np.isfinite(value).all(axis=(1, 2)) for value in self.state.values()], axis=0)
+
+    def costs(self) -> tuple[Array, Array]:
+        """Each trial's gradient calls and messages so far."""
+        trials = np.zeros(self.setup.trials)
+        return trials + self.world.gradient_calls, trials + self.world.messages
+
+
+def check_size(setup: Setup) -> None:
+    problem = setup.problem
+    what = f"{setup.trials} trial(s) of {problem.agents:,} agents in {problem.dim:,} dimensions"
+    check_memory(what, 8.0 * _STATE_COPIES * setup.trials * problem.agents * problem.dim)
