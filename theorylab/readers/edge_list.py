@@ -50,9 +50,9 @@ def parse_edge_list(table: Delimited, notes: list[str], *, certain: bool) -> Mat
     if extras:
         notes.append(f"ignored the edge weights or other further columns of {counted(extras, 'row')}")
     spellings: dict[str, str] = {}
-    if twins := [name for name in links.nodes if spellings.setdefault(name.casefold(), name) != name]:
-        pairs = [f"{quoted(spellings[name.casefold()])} and {quoted(name)}" for name in twins]
-        notes.append(f"kept apart nodes whose names differ only in case: {listed(pairs, 3)}")
+    if twins := [name for name in links.nodes if spellings.setdefault(_likeness(name), name) != name]:
+        pairs = [f"{quoted(spellings[_likeness(name)])} and {quoted(name)}" for name in twins]
+        notes.append(f"kept apart nodes whose names differ only in case, width or a full stop: {listed(pairs, 3)}")
     return links.counts()
 
 
@@ -61,6 +61,10 @@ def _node(cell: str) -> str:
     if "." in cell and _FLOAT.fullmatch(cell) and (value := to_number(cell)) is not None and value.is_integer():
         return str(int(value)) if "e" in cell else cell.partition(".")[0]
     return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
+
+
+def _likeness(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _has_header(table: Delimited) -> bool:

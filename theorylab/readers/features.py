@@ -54,6 +54,9 @@ def settle_missing(records: Records, missing: str | None, means: Array | None, n
     rows, features = _find(records.features, np.isnan)
     gaps = {label for label in set(records.labels) if label.lower() in MISSING_LABELS}
     unlabelled = [row for row, label in enumerate(records.labels) if label in gaps] if gaps else []
+    if len(unlabelled) == len(records.labels):
+        other = "; choose another column with --label" if records.columns.label is not None else ""
+        raise InputError(f"the label is missing in every row{other}")
     if unlabelled and missing != "drop":
         raise InputError(
             f"{records.where(unlabelled[0])}: the label is missing ({counted(len(unlabelled), 'row')} in all); "

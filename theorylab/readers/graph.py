@@ -29,7 +29,7 @@ _OTHER_FORMATS = {
     "JSON": re.compile(r'\A\s*(\{\s*"|\[\s*[\[{])'),
     "DIMACS": re.compile(r"^p (edge|sp|col) \d+ \d+", re.MULTILINE),
 }
-_ATTRIBUTES = re.compile(r" \{(['\"][^\n]*+(?<=\})|\})$", re.MULTILINE)  # as networkx.write_edgelist adds them
+_ATTRIBUTES = re.compile(r"^([^\n{]*+)(?<= )\{(?=['\"}])[^\n]*+(?<=\})", re.MULTILINE)  # as NetworkX writes them
 _TRAILING_COMMENT = re.compile(r"(?<=\S)[ \t]++# [^\n]*")
 
 
@@ -93,7 +93,7 @@ def _read_entries(path: FilePath, kind: str | None, encoding: str | None, notes:
             raise InputError(f"this looks like {name}, which is not read; save the graph as {_FORMATS}")
     if re.search(r" \{['\"]", text):
         notes.append("ignored the edge weights or other attributes in braces")
-    table = Delimited(_TRAILING_COMMENT.sub("", _ATTRIBUTES.sub("", text)), None, notes, comment_signs="#%")
+    table = Delimited(_TRAILING_COMMENT.sub("", _ATTRIBUTES.sub(r"\1", text)), None, notes, comment_signs="#%")
     if kind != "edges" and (dense := parse_dense(table, notes, certain=kind is not None)) is not None:
         return sp.csr_array(dense), True
     notes.append("read as an edge list (--graph-kind)")

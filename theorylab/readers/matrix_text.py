@@ -38,6 +38,7 @@ def parse_dense(table: Delimited, notes: list[str], *, certain: bool) -> Array |
         if named_ends(first) or (in_doubt and any(len(row.cells) < table.width for row in table.sample)):
             return None
         if all(not _is_entry(cells[0]) for cells in body if cells):
+            _refuse_broken_matrix(table)
             return None  # named nodes, however many columns follow
         if in_doubt and not all(_is_entry(cell) for cells in body for cell in cells):
             _refuse_broken_matrix(table)
@@ -54,6 +55,10 @@ def _is_entry(cell: str) -> bool:
     return is_number(cell) or bool(_FRACTION.fullmatch(cell))
 
 
+def _is_name(cell: str) -> bool:
+    return is_text(cell) and not _FRACTION.fullmatch(cell)
+
+
 def _find_margins(table: Delimited, rows: int) -> tuple[int, int] | None:
     """The number of rows above, and of columns to the left of, a square block."""
     first, width = table.sample[0].cells, table.width
@@ -61,18 +66,21 @@ def _find_margins(table: Delimited, rows: int) -> tuple[int, int] | None:
         names = first[1:width] if len(first) >= width else first
         row_names = [row.cells[0] for row in table.rows(1, ragged=True)]
         across, down = list(map(name_key, names)), list(map(name_key, row_names))
-        if len(first) < width or not is_number(first[0]):
+        corner = len(first) < width or not first[0] or _is_name(first[0])
+        # A symmetric matrix with a damaged corner also reads the same across and down.
+        distinct = len(set(across)) == len(across) and all(_is_name(name) or name.isdecimal() for name in names)
+        if corner and distinct:
             if across == down:
                 return 1, 1
             if set(across) == set(down):
                 raise InputError("the rows and the columns of the matrix name the nodes in different orders")
-            if not first[0] and width > _WIDEST_EDGE_LIST - 1 and not named_ends(first):
+            if not first[0] and width > _WIDEST_EDGE_LIST and is_count(row_names) and all(map(_is_name, names)):
                 return 1, 1  # R and pandas number the rows of a frame whose columns have names
     if rows == width:
         return 0, 0
     if rows == width + 1 and (all(not _is_entry(cell) for cell in first) or (width > 2 and is_count(first))):
         return 1, 0
-    if rows == width - 1 > 1 and all(is_text(row.cells[0]) and not _is_entry(row.cells[0]) for row in table.sample):
+    if rows == width - 1 > 1 and all(_is_name(row.cells[0]) for row in table.sample):
         return 0, 1
     return None
 
@@ -126,7 +134,13 @@ def _refuse_broken_matrix(table: Delimited) -> None:
         _FRACTION.fullmatch(cell) or re.fullmatch(r"-?0?[.,]\d*[1-9]\d*|\d\.\d+e-\d+", cell) for cell in ends
     )
     row_names = table.width > 3 and {cell for cells in body for cell in cells[1:]} <= {"0", "1"}
-    if only_bits or (numeric and (fractions or row_names or table.width > _WIDEST_EDGE_LIST)):
+    first = table.sample[0].cells
+    named_twice = {name for name in first[1:] if _is_name(name) or not first[0]} & {cells[0] for cells in body}
+    if (
+        only_bits
+        or len(named_twice - {""}) > 1
+        or (numeric and (fractions or row_names or table.width > _WIDEST_EDGE_LIST))
+    ):
         advice = "; mend the matrix, or give --graph-kind edges if the first two cells of every row are an edge"
         rows = sum(1 for _ in table.rows(advice=advice))
         shape = f"{counted(rows, 'row')} of {counted(table.width, 'cell')}"

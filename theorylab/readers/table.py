@@ -16,6 +16,7 @@ from theorylab.readers.messages import counted, listed, quoted
 from theorylab.readers.records import Columns, Records, find_column, name_key
 
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|index|idx|row(names?)?|#|no\.?|unnamed: 0)|.*[a-z]I[Dd]")
+_LABEL_NAMES = {"label", "labels", "class", "target", "y"}
 _DECIMAL_ADVICE = "name the decimal mark with --decimal . or --decimal ,"
 
 
@@ -106,9 +107,9 @@ def _looks_like_header(table: Delimited, named: bool) -> bool:
     if words and (named or not numbers):
         return True
     # Numbered columns beside a named label, as pandas writes them.
-    if is_count(numbers) and new_label and any(map(is_text, first)) and (words or len(numbers) > 2):
+    if is_count(numbers) and new_label and _LABEL_NAMES.intersection(map(name_key, first)):
         return True
-    if words or (is_count(numbers) and len(numbers) > 2 and new_label):
+    if words or (is_count(numbers) and numbers[0] == "0" and len(numbers) > 2 and new_label):
         example = f"{quoted(first[words[0]])} stands among numbers" if words else "it counts the columns"
         raise InputError(f"line {line} may be a header or data ({example}); say which with --header or --no-header")
     return named and any(is_text(first[i]) and all(cells[i] != first[i] for cells in below) for i in (0, last))
@@ -163,13 +164,18 @@ def _review_columns(records: Records, positions: list[int], notes: list[str]) ->
     """Drop a spreadsheet's empty margin, and point out columns that only number the rows."""
     columns = records.columns
     empty = np.isnan(records.features).all(axis=0) & np.array([not columns.name(i) for i in positions])
-    for feature, position in enumerate(positions):
-        unnamed_first = bool(columns.names) and position == 0 and not columns.name(0) and not empty[feature]
-        if unnamed_first or _ID_NAME.fullmatch(columns.name(position)) or _counts_rows(records.features[:, feature]):
-            notes.append(
-                f"{columns.describe(position)} looks like an identifier but is used as a feature; "
-                f"--drop {columns.argument(position)} leaves it out"
-            )
+    identifiers = [
+        position
+        for feature, position in enumerate(positions)
+        if (columns.names and position == 0 and not columns.name(0) and not empty[feature])
+        or _ID_NAME.fullmatch(columns.name(position))
+        or _counts_rows(records.features[:, feature])
+    ]
+    for position in identifiers[:3]:
+        notes.append(
+            f"{columns.describe(position)} looks like an identifier but is used as a feature; "
+            f"--drop {columns.argument(position)} leaves it out"
+        )
     if empty.all() or not empty.any():
         return records
     margin = [position for position, is_empty in zip(positions, empty, strict=True) if is_empty]
