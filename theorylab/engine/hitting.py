@@ -46,23 +46,33 @@ class Hit:
     curve: list[tuple[int, float]] = field(default_factory=list)
 
 
+def _has_stalled(curve: Sequence[tuple[int, float]]) -> bool:
+    """Whether the last fifteen sixteenths of the run gained less than 1% on the best error shortly before them."""
+    early = min((error for k, error in curve if curve[-1][0] / 64 <= k <= curve[-1][0] / 16), default=math.inf)
+    return min(error for k, error in curve if k > curve[-1][0] / 16) > 0.99 * early
+
+
 def hitting_times(
     simulation: Simulation,
     optima: Sequence[float],
     eps: float,
     last: int,
     done: Callable[[Sequence[bool]], bool] = all,
+    patience: float = math.inf,
 ) -> list[Hit]:
-    """Run until `done` says so of the trials' hits, or all have ended. No trial's outcome depends on the others."""
+    """Run until `done` says so of the trials' hits, or all have ended. No trial's outcome depends on the others.
+
+    After `patience` steps, a run whose error has stopped falling is censored where it stands.
+    """
     problems = simulation.setup.problems
     hits = [Hit() for _ in problems]
-    laggards = [0] * len(problems)
+    laggards, running = [0] * len(problems), set(range(len(problems)))
     for number, k in enumerate(checkpoints(last)):
         simulation.advance(k - simulation.k)
         estimates, finite, (calls, messages) = simulation.estimate(), simulation.finite(), simulation.costs()
         recorded = number % _CHECKS_PER_CURVE_POINT == 0 or k == last
         for trial, (hit, problem, optimum, x) in enumerate(zip(hits, problems, optima, estimates, strict=True)):
-            if hit.status != "censored":
+            if trial not in running:
                 continue
             hit.steps, hit.gradient_calls, hit.messages = k, calls[trial], messages[trial]
             if not finite[trial]:
@@ -75,6 +85,8 @@ def hitting_times(
                     hit.status = "hit"
                 if recorded or hit.status == "hit":
                     hit.curve.append((k, float(error.max())))
-        if done([hit.status == "hit" for hit in hits]) or all(hit.status != "censored" for hit in hits):
+            if hit.status != "censored" or (recorded and k > patience and _has_stalled(hit.curve)):
+                running.remove(trial)
+        if not running or done([hit.status == "hit" for hit in hits]):
             break
     return hits

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from theorylab.arrays import Matrix, finite_matrix
 from theorylab.errors import InputError, look_up
 from theorylab.limits import MAX_AGENTS, MAX_EDGES, check_limit
-from theorylab.networks.families import build_family, grid_line, parse_family
 from theorylab.networks.base import Network, StaticNetwork, check_connected
+from theorylab.networks.families import build_family, grid_line, parse_family
 from theorylab.networks.spectrum import square_gap
 from theorylab.networks.weights import RULES, check_weights, is_symmetric, support
 

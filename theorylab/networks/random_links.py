@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from theorylab.arrays import Array, Matrix, digest, finite_matrix
 from theorylab.chance import Chance, Choices, HashedChance, Stream, trial_keys
 from theorylab.errors import InputError
-from theorylab.networks.build import adjacency_of
 from theorylab.networks.base import Links, Network, along_agents, check_connected
+from theorylab.networks.build import adjacency_of
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.networks.weights import degrees, identity, is_symmetric, laplacian, sums_to_one
 

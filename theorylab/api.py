@@ -1,0 +1,79 @@
+"""The public interface. Programs written against these names keep working; nothing else is promised."""
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.catalog import as_algorithm as algorithm
+from theorylab.algorithms.env import Env
+from theorylab.algorithms.schedules import Schedule
+from theorylab.engine.expectation import outcomes
+from theorylab.engine.running import Run, run
+from theorylab.errors import InputError
+from theorylab.experiments.report import Report
+from theorylab.experiments.scaling import scaling
+from theorylab.experiments.sweep import Workers
+from theorylab.networks.base import PeriodicNetwork
+from theorylab.networks.build import network
+from theorylab.networks.random_links import EdgeFailure, EdgeGossip, EdgeInclusion, PoissonGossip, RandomMatching
+from theorylab.optimum.certified import Optimum, solve, solve_penalized
+from theorylab.problems.constraints import ComponentStream, Constraints
+from theorylab.problems.instances import data_problem, svm_problem
+from theorylab.problems.instances import named_problem as problem
+from theorylab.problems.noise import GradientNoise, SampledRow, StreamingLms
+from theorylab.problems.objectives import Quadratic, WeightedL1
+from theorylab.problems.penalties import Penalty
+from theorylab.problems.polyhedra import AffineSet, Box, HalfSpace, Hyperplane, Simplex, Slab
+from theorylab.problems.problem import Problem
+from theorylab.problems.regularizers import Regularizer
+from theorylab.problems.sets import Ball, Inequality
+from theorylab.readers import read_data, read_graph
+from theorylab.reporting import load_report, write_report
+from theorylab.verdicts import Verdict
+
+__all__ = [
+    "AffineSet",
+    "Algorithm",
+    "Ball",
+    "Box",
+    "ComponentStream",
+    "Constraints",
+    "EdgeFailure",
+    "EdgeGossip",
+    "EdgeInclusion",
+    "Env",
+    "GradientNoise",
+    "HalfSpace",
+    "Hyperplane",
+    "Inequality",
+    "InputError",
+    "Optimum",
+    "Penalty",
+    "PeriodicNetwork",
+    "PoissonGossip",
+    "Problem",
+    "Quadratic",
+    "RandomMatching",
+    "Regularizer",
+    "Report",
+    "Run",
+    "SampledRow",
+    "Schedule",
+    "Simplex",
+    "Slab",
+    "StreamingLms",
+    "Verdict",
+    "WeightedL1",
+    "Workers",
+    "algorithm",
+    "data_problem",
+    "load_report",
+    "network",
+    "outcomes",
+    "problem",
+    "read_data",
+    "read_graph",
+    "run",
+    "scaling",
+    "solve",
+    "solve_penalized",
+    "svm_problem",
+    "write_report",
+]

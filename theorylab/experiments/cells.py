@@ -1,0 +1,192 @@
+"""The units of a sweep: each measures hitting times for one algorithm on one network."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm, check_fit
+from theorylab.algorithms.catalog import fingerprint, name_of
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.arrays import Array
+from theorylab.chance import trial_keys
+from theorylab.engine.hitting import Hit, hitting_times
+from theorylab.engine.paths import simulate
+from theorylab.engine.setup import Setup
+from theorylab.experiments.ensembles import Ensemble
+from theorylab.networks.base import Network, StaticNetwork
+from theorylab.networks.spectrum import second_eigenpair
+from theorylab.problems.instances import hard_problem
+from theorylab.problems.problem import Problem
+
+# Raise this when a change to the engine or the ensembles changes what a stored cell means.
+REVISION = 1
+GAIN_RATIO = 2**0.5
+_FIRST_GAINS = range(16)
+_WIDENING = 8
+_FURTHEST_GAIN = 60
+_PATIENCE = 100
+_COMPILED_SECONDS_PER_NUMBER = 0.6e-9
+_GENERAL_SECONDS = 4e-9, 25e-6  # for each number, and for each step
+
+
+@dataclass(frozen=True, eq=False)
+class HittingCell:
+    """T(eps), with the algorithm's steps multiplied by `gain`.
+
+    Attributes:
+        last: the step at which a run is censored.
+        expected: a guess at T, for ordering cells and estimating time.
+        told_gap: what the algorithm is told the gap is, where that is not the network's.
+        order: the agents, in the order along which like data are placed; None shuffles.
+        tags: the study's own description of the cell.
+    """
+
+    algorithm: Algorithm
+    ensemble: Ensemble
+    network: Network
+    eps: float
+    last: int
+    expected: float
+    trials: int
+    seed: int
+    gain: float = 1.0
+    told_gap: float | None = None
+    order: Array | None = None
+    tags: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return " ".join(str(value) for value in self.tags.values())
+
+    @property
+    def batch(self) -> int:
+        return 8 if self.ensemble.joinable else 1
+
+    def _seconds(self, lanes: int) -> float:
+        features = getattr(self.ensemble, "features", None)
+        numbers = lanes * (
+            self.network.agents * 5 if features is None else features.size / 2 + self.network.agents * features.shape[1]
+        )
+        if type(self.algorithm) is DualAveraging and isinstance(self.network, StaticNetwork):
+            return 0.2 + self.expected * numbers * _COMPILED_SECONDS_PER_NUMBER
+        return 0.2 + self.expected * (numbers * _GENERAL_SECONDS[0] + _GENERAL_SECONDS[1])
+
+    @property
+    def cost(self) -> float:
+        return self._seconds(self.batch)
+
+    def inputs(self) -> dict[str, Any]:
+        return {
+            "measure": type(self).__name__,
+            "revision": REVISION,
+            "algorithm": name_of(self.algorithm),
+            "source": fingerprint(self.algorithm),
+            "problem": self.ensemble.fingerprint(),
+            "network": self.network.fingerprint(),
+            "agents": self.network.agents,
+            "sorted": self.order is not None,
+            **{name: getattr(self, name) for name in ("eps", "last", "seed", "gain", "told_gap")},
+        }
+
+    def _hits(self, trials: Sequence[int], gains: Array, last: int, done: Any) -> list[Hit]:
+        made = {trial: self.ensemble.problem(self.network.agents, trial, self.order) for trial in set(trials)}
+        optima = {trial: self.ensemble.optimum(problem) for trial, problem in made.items()}
+        check_fit(self.algorithm, made[trials[0]], self.network)
+        keys = trial_keys(self.seed, trials, f"{self.network.agents} agents")
+        setup = Setup(
+            [made[t] for t in trials], self.network, keys, None if np.all(gains == 1) else gains, self.told_gap
+        )
+        patience = _PATIENCE / (self.told_gap or self.network.gap) + 10_000
+        return hitting_times(
+            simulate(self.algorithm, setup), [optima[t] for t in trials], self.eps, last, done, patience
+        )
+
+    def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
+        return [asdict(hit) for hit in self._hits(trials, np.full(len(trials), self.gain), self.last, all)]
+
+
+class TunedCell(HittingCell):
+    """Each trial's least T over gains a factor of sqrt(2) apart. The grid widens while its edge is among the best."""
+
+    @property
+    def batch(self) -> int:
+        return 1
+
+    @property
+    def cost(self) -> float:
+        return self._seconds(len(_FIRST_GAINS) + _WIDENING)
+
+    def _race(self, trial: int, powers: range, last: int) -> dict[int, Hit]:
+        hits = self._hits([trial] * len(powers), GAIN_RATIO ** np.array(powers), last, any)
+        return dict(zip(powers, hits, strict=True))
+
+    def _tune(self, trial: int) -> dict[str, Any]:
+        tried = self._race(trial, _FIRST_GAINS, self.last)
+        while True:
+            best = min((hit.steps for hit in tried.values() if hit.status == "hit"), default=None)
+            winners = [power for power, hit in tried.items() if hit.status == "hit" and hit.steps == best]
+            low, high = min(tried), max(tried)
+            # Where the edge only ties with gains well inside the grid, T has levelled off and widening gains nothing.
+            levelled = len(winners) > _WIDENING
+            if high in winners and not levelled and high < _FURTHEST_GAIN:
+                powers = range(high + 1, high + 1 + _WIDENING)
+            elif (low in winners or tried[low].status == "diverged") and not levelled and low > -_FURTHEST_GAIN:
+                powers = range(low - _WIDENING, low)
+            else:
+                break
+            tried |= self._race(trial, powers, best or self.last)
+        unfinished = [power for power, hit in tried.items() if hit.status == "censored"]
+        chosen = min(winners) if winners else min(unfinished or tried, key=lambda power: tried[power].steps)
+        return asdict(tried[chosen]) | {"gain": GAIN_RATIO**chosen, "gains_tried": [GAIN_RATIO**low, GAIN_RATIO**high]}
+
+    def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
+        return [self._tune(trial) for trial in trials]
+
+
+def hard_instance(network: StaticNetwork) -> Problem:
+    return hard_problem(second_eigenpair(network.weights)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class HardCell:
+    """Proposition 1's instance: the first step, checked at every step, after which every agent's iterate is negative."""
+
+    algorithm: Algorithm
+    network: StaticNetwork
+    last: int
+    trials: int
+    seed: int
+    tags: dict[str, Any]
+    batch = 1
+
+    @property
+    def label(self) -> str:
+        return " ".join(str(value) for value in self.tags.values())
+
+    @property
+    def cost(self) -> float:
+        return 0.1 + 3 / self.network.gap * _GENERAL_SECONDS[1] * 2
+
+    def inputs(self) -> dict[str, Any]:
+        described = {"measure": "HardCell", "revision": REVISION, "algorithm": name_of(self.algorithm)}
+        keyed = {"source": fingerprint(self.algorithm), "network": self.network.fingerprint()}
+        return described | keyed | {"agents": self.network.agents, "last": self.last, "seed": self.seed}
+
+    def _measure(self, trial: int) -> Hit:
+        setup = Setup(
+            [hard_instance(self.network)], self.network, trial_keys(self.seed, [trial], "hard"), compiled=False
+        )
+        simulation = simulate(self.algorithm, setup)
+        for k in range(1, self.last + 1):
+            simulation.advance(1)
+            highest = float((simulation.state["x"] if "x" in simulation.state else simulation.estimate()).max())
+            if not np.isfinite(highest):
+                return Hit("diverged", k)
+            if highest < -1e-14:  # an exact tie must not be decided by rounding
+                return Hit("hit", k, *(float(cost[0]) for cost in simulation.costs()))
+        return Hit("censored", self.last)
+
+    def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
+        return [asdict(self._measure(trial)) for trial in trials]

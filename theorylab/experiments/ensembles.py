@@ -1,0 +1,162 @@
+"""Families of problems whose mean objective stays fixed as the number of agents grows."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array, Matrix, digest, row_norms
+from theorylab.chance import generator
+from theorylab.optimum.certified import solve
+from theorylab.problems.instances import named_problem, origin_ball, random_hessians, sphere_samples
+from theorylab.problems.losses import LOSSES
+from theorylab.problems.objectives import Quadratic
+from theorylab.problems.problem import Problem
+from theorylab.problems.samples import Deal, SampleLoss, deal, deal_evenly
+
+
+class Ensemble(ABC):
+    """Attributes:
+    joinable: whether different trials' problems can run in one batch.
+    """
+
+    joinable = False
+
+    @abstractmethod
+    def problem(self, agents: int, trial: int, order: Array | None = None) -> Problem:
+        """With `order`, like data go to agents that are near each other in that order. Without, they are shuffled."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    def optimum(self, problem: Problem) -> float:
+        return solve(problem).value
+
+    def fingerprint(self) -> str:
+        return repr(self)
+
+
+def _by_likeness(rows: Matrix, signs: Array) -> Array:
+    """The signed rows, ordered along their first principal axis."""
+    scores = np.random.default_rng(0).standard_normal(len(signs))
+    for _ in range(100):
+        scores = signs * (rows @ (rows.T @ (signs * (scores - scores.mean()))))
+        scores /= np.abs(scores).max() or 1.0
+    return np.argsort(scores, kind="stable")
+
+
+def _sample_problem(loss: str, features: Matrix, labels: Array, radius: float, dealt: Deal) -> Problem:
+    # One L for every size and deal, or the step would change with them.
+    lengths = row_norms(features)
+    lipschitz = round(float((lengths * LOSSES[loss].steepest(lengths * radius, labels)).max()), 12) or 1.0
+    return Problem(
+        SampleLoss(loss, features, labels, dealt), origin_ball(features.shape[1], radius), lipschitz=lipschitz
+    )
+
+
+@dataclass(frozen=True)
+class SphereSamples(Ensemble):
+    """Each trial draws `samples` points of the paper's ensemble and shares them out; None draws one for each agent."""
+
+    seed: int
+    samples: int | None = 16
+    loss: str = "hinge"
+    radius: float = 5.0
+    joinable = True
+
+    def problem(self, agents: int, trial: int, order: Array | None = None) -> Problem:
+        count = self.samples or agents
+        features, labels = sphere_samples(generator(self.seed, "samples", count, trial), count)
+        if order is None:
+            dealt = deal_evenly(np.arange(count), generator(self.seed, "deal", agents, trial).permutation(agents))
+        else:
+            dealt = deal_evenly(_by_likeness(features, labels), order)
+        return _sample_problem(self.loss, features, labels, self.radius, dealt)
+
+    def describe(self) -> str:
+        return (
+            f"Each trial draws {self.samples} unit feature vectors in 5 dimensions, labels them by a random hyperplane "
+            f"and flips each label with probability 0.05. It minimizes their mean {self.loss} loss over the ball of "
+            f"radius {self.radius:g}. The same samples are shared out at every n, so the objective does not change with n."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DataSamples(Ensemble):
+    """One data set, dealt out afresh in each trial."""
+
+    seed: int
+    features: Matrix
+    labels: Array
+    loss: str = "hinge"
+    radius: float = 5.0
+    split: str = "shuffled"
+    joinable = True
+
+    def problem(self, agents: int, trial: int, order: Array | None = None) -> Problem:
+        rng = generator(self.seed, "deal", agents, trial)
+        if order is not None:
+            dealt = deal_evenly(_by_likeness(self.features, self.labels), order)
+        else:
+            dealt = deal(self.labels, agents, self.split, rng)
+            if self.split == "shuffled":  # or, with more agents than rows, neighbours would share a row
+                dealt = Deal(rng.permutation(agents)[dealt.owners], dealt.rows, dealt.weights)
+        return _sample_problem(self.loss, self.features, self.labels, self.radius, dealt)
+
+    @cached_property
+    def value(self) -> float:
+        return solve(self.problem(1, 0)).value
+
+    def optimum(self, problem: Problem) -> float:
+        return self.value
+
+    def describe(self) -> str:
+        rows, columns = self.features.shape
+        return (
+            f"The objective is the mean {self.loss} loss of a data set of {rows} rows and {columns} features over the "
+            f"ball of radius {self.radius:g}; its certified optimum is {self.value:.6f}. Each trial deals the rows out "
+            f"afresh ({self.split}), and the objective does not change with n."
+        )
+
+    def fingerprint(self) -> str:
+        return f"{self.seed} {self.loss} {self.radius} {self.split} {digest(self.features, self.labels)}"
+
+
+@dataclass(frozen=True)
+class Quadratics(Ensemble):
+    """Each trial draws 16 strongly convex quadratics and shares them out. There are no constraints."""
+
+    seed: int
+
+    def problem(self, agents: int, trial: int, order: Array | None = None) -> Problem:
+        rng = generator(self.seed, "quadratics", trial)
+        hessians, centers = random_hessians(rng, rng.uniform(0.5, 1, (16, 5))), 1 + rng.uniform(-1, 1, (16, 5))
+        shuffled = generator(self.seed, "deal", agents, trial).permutation(agents)
+        dealt = deal_evenly(_by_likeness(centers, np.ones(16)), shuffled if order is None else order)
+        shares = np.zeros((agents, 16))
+        shares[dealt.owners, dealt.rows] = dealt.weights
+        pooled = np.tensordot(shares, hessians, axes=1)
+        pulls = shares @ np.einsum("nij,nj->ni", hessians, centers)
+        return Problem(Quadratic(pooled, np.linalg.solve(pooled, pulls[..., None])[..., 0]), reach=3.0, lipschitz=7.5)
+
+    def describe(self) -> str:
+        return (
+            "The algorithm cannot take hinge losses over a ball, so each trial draws 16 quadratics in 5 dimensions, with "
+            "curvatures from 0.5 to 1 and no constraints. The same ones are shared out at every n."
+        )
+
+
+@dataclass(frozen=True)
+class NamedProblems(Ensemble):
+    """A built-in problem, drawn afresh for each trial and size."""
+
+    seed: int
+    name: str
+
+    def problem(self, agents: int, trial: int, order: Any = None) -> Problem:
+        return named_problem(self.name, agents, int(generator(self.seed, self.name, trial).integers(2**32)))
+
+    def describe(self) -> str:
+        return f"The problem is {self.name}, drawn afresh for each trial and size."

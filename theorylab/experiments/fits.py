@@ -1,0 +1,91 @@
+"""Power-law fits with bootstrap intervals, and the rules that turn them into verdicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array
+from theorylab.verdicts import Verdict
+
+RESAMPLES = 2000
+CONFIDENCE = 0.95
+MIN_POINTS = 3
+MIN_TRIALS = 3
+MIN_SPAN = 2.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """y = constant * x^exponent, fitted to the geometric means over the trials."""
+
+    exponent: float
+    interval: tuple[float, float]
+
+    def __str__(self) -> str:
+        return f"{self.exponent:.2f} [{self.interval[0]:.2f}, {self.interval[1]:.2f}]".replace("-0.00", "0.00")
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    finding: str
+
+
+def leverage(x: Sequence[float] | Array) -> Array:
+    """The weights whose inner product with log y is the least-squares slope against log x."""
+    centred = np.log(x) - np.log(x).mean()
+    return centred / (centred @ centred)
+
+
+def bootstrap_means(values: Array) -> Array:
+    """The ends of the percentile interval of the mean over the last axis, whose entries are resampled together."""
+    trials = values.shape[-1]
+    resampled = np.random.default_rng(0).integers(trials, size=(RESAMPLES, trials))
+    return np.quantile(values[..., resampled].mean(axis=-1), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=-1)
+
+
+def fit_power(x: Sequence[float] | Array, y: Any) -> Fit:
+    """`y` is shaped (points, trials), or (points,) if it is exact. A trial keeps its column at every point."""
+    slopes = leverage(x) @ np.log(np.reshape(y, (len(x), -1)))
+    low, high = bootstrap_means(slopes)
+    return Fit(float(slopes.mean()), (float(low), float(high)))
+
+
+def geometric_means(y: Any) -> tuple[list[float], list[float], list[float]]:
+    """For `y` shaped (points, trials): each point's geometric mean, and the ends of its interval."""
+    logs = np.log(np.reshape(y, (len(y), -1)))
+    low, high = np.exp(bootstrap_means(logs))
+    return np.exp(logs.mean(axis=1)).tolist(), low.tolist(), high.tolist()
+
+
+def too_little_evidence(x: Sequence[float], trials: int | None) -> str | None:
+    """Why no slope can be trusted, if so. `trials` is None where the values are exact."""
+    if len(set(x)) < MIN_POINTS:
+        return f"fewer than {MIN_POINTS} sizes"
+    if max(x) < MIN_SPAN * min(x):
+        return f"the sizes span less than a factor of {MIN_SPAN:g}"
+    if trials is not None and trials < MIN_TRIALS:
+        return f"fewer than {MIN_TRIALS} trials"
+    return None
+
+
+def judge_bound(fit: Fit, lowest: float, highest: float) -> Judgement:
+    """For an upper bound on the exponent, which counts as matched from `lowest` to `highest`."""
+    low, high = fit.interval
+    if low > highest:
+        return Judgement(Verdict.FAIL, "exceeds the bound")
+    if high > highest:
+        return Judgement(Verdict.INCONCLUSIVE, "the interval is too wide")
+    return Judgement(Verdict.PASS, "matches" if low >= lowest else "within the bound")
+
+
+def judge_match(fit: Fit, predicted: float, tolerance: float) -> Judgement:
+    """For a prediction of the exponent itself."""
+    low, high = fit.interval
+    if low > predicted + tolerance or high < predicted - tolerance:
+        return Judgement(Verdict.FAIL, "differs")
+    if low < predicted - tolerance or high > predicted + tolerance:
+        return Judgement(Verdict.INCONCLUSIVE, "the interval is too wide")
+    return Judgement(Verdict.PASS, "matches")

@@ -1,0 +1,293 @@
+"""The verdicts, words and figures of the scaling report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.catalog import name_of
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.engine.hitting import RESOLUTION
+from theorylab.experiments.ensembles import Ensemble
+from theorylab.experiments.fits import CONFIDENCE, RESAMPLES, Fit, Judgement, fit_power, geometric_means
+from theorylab.experiments.report import Figure, Panel, Report, Section, Series, Table, Value
+from theorylab.experiments.times import TOLERANCE, Times, slope_line
+from theorylab.problems.instances import hard_hitting_time
+from theorylab.verdicts import Verdict
+
+PREDICTED = {"cycle": 2, "path": 2, "grid": 1, "torus": 1, "geometric": 1, "star": 1, "expander": 0, "complete": 0}
+PROTOCOLS = {
+    "theorem": "The algorithm's own steps; for dual averaging, Theorem 2's, R sqrt(gap) / (4 L sqrt(t)).",
+    "fresh": "As theorem, but with a fresh sample for each agent at each n, as in the paper's own experiment.",
+    "control": "The steps of theorem, made for the graph's gap, but mixing on the complete graph.",
+    "tuned": "Each trial's best multiple of the steps, on a grid of ratio 1.41 that widens at its edge. Data are shuffled.",
+    "tuned-sorted": "As tuned, but like data are placed together along the second eigenvector of the weights.",
+    "hard": "Proposition 1's linear costs along the second eigenvector. T is the first step with every x_i < 0.",
+}
+_NO_EFFECT = 1.1
+
+
+@dataclass(frozen=True)
+class Setting:
+    algorithm: Algorithm
+    ensemble: Ensemble
+    eps: float
+    trials: int
+    seed: int
+    weights: str
+    step_factor: float
+    max_iterations: int | None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One protocol on one family of graphs. `eigenvalue_gaps` are the 1 - lambda_2 of the hard instances."""
+
+    protocol: str
+    graph: str
+    gaps: list[float]
+    times: Times
+    step_factor: float
+    skipped: str | None = None
+    eigenvalue_gaps: list[float] | None = None
+
+    @property
+    def predicted(self) -> int:
+        return PREDICTED[self.graph.split(":")[0]]
+
+    @cached_property
+    def gap_exponent(self) -> float:
+        """Of 1 / gap in n, at these sizes."""
+        return fit_power(self.times.x, 1 / np.array(self.gaps)).exponent if len(self.gaps) > 1 else self.predicted
+
+    @cached_property
+    def fits(self) -> tuple[Fit | None, Fit | None]:
+        """Against n, and against 1 / gap."""
+        return (None, None) if self.skipped else (self.times.fit(), self.times.fit([1 / gap for gap in self.gaps]))
+
+    @property
+    def closed_form(self) -> list[int] | None:
+        return (
+            [hard_hitting_time(gap) for gap in self.eigenvalue_gaps]
+            if self.times.exact and self.eigenvalue_gaps
+            else None
+        )
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        if self.skipped:
+            return Judgement(Verdict.SKIPPED, self.skipped)
+        if self.closed_form and self.times.complete and [row[0] for row in self.times.hits()] != self.closed_form:
+            return Judgement(Verdict.FAIL, "differs from the closed form")
+        return self.times.judge(min(self.predicted, self.gap_exponent), max(self.predicted, self.gap_exponent))
+
+
+def _control_ratios(curves: Sequence[Curve]) -> dict[str, list[float]]:
+    """T(graph) / T(control) at each size, for the graphs on which every run of both hit."""
+    whole = {(c.protocol, c.graph): c.times.values() for c in curves if not c.skipped and c.times.complete}
+    return {
+        graph: geometric_means(whole["theorem", graph] / times)[0]
+        for (protocol, graph), times in whole.items()
+        if protocol == "control" and ("theorem", graph) in whole
+    }
+
+
+def _control_in_words(ratios: dict[str, list[float]], setting: Setting) -> str:
+    if not ratios:
+        return (
+            "The control was not run to its end, so nothing here separates the network's effect from the step size's."
+        )
+    low, high = min(map(min, ratios.values())), max(map(max, ratios.values()))
+    measured = (
+        "The control keeps each graph's step sizes but lets every agent talk to every other. "
+        f"T on the graph was {low:.2f} to {high:.2f} times T in the control."
+    )
+    if low > 1 / _NO_EFFECT and high < _NO_EFFECT:
+        because = "Theorem 2's step shrinks with the gap" if setting.algorithm == DualAveraging() else "of the steps"
+        return (
+            f"{measured} So with these steps the network plays almost no part: T grows with n because {because}, not "
+            "because news travels slowly. A match under 'theorem' is no evidence that the bound is sharp."
+        )
+    worst = max(ratios, key=lambda graph: max(ratios[graph]))
+    return f"{measured} So with these steps the network itself changes the time, most of all on the {worst}."
+
+
+def _summary(setting: Setting, curves: Sequence[Curve], ratios: dict[str, list[float]]) -> list[str]:
+    words = [_control_in_words(ratios, setting)]
+    fitted = {(curve.protocol, curve.graph): curve.fits[0] for curve in curves}
+    graph = max(curves, key=lambda curve: curve.predicted).graph
+    shuffled, placed = fitted.get(("tuned", graph)), fitted.get(("tuned-sorted", graph))
+    if shuffled and placed:
+        words.append(
+            f"With the step tuned, the network's own effect shows. On the {graph} the exponent is {shuffled.exponent:.2f} "
+            f"with data shuffled over the agents, and {placed.exponent:.2f} with like data placed together, against a "
+            f"bound of {PREDICTED[graph.split(':')[0]]}."
+        )
+    hard = [curve for curve in curves if curve.closed_form and curve.times.complete]
+    if hard and all([row[0] for row in curve.times.hits()] == curve.closed_form for curve in hard):
+        products = [row[0] * gap for curve in hard for row, gap in zip(curve.times.values(), curve.gaps, strict=True)]
+        words.append(
+            "On the hard instance every simulated T equals the closed form, whatever the step size, and T x gap lies from "
+            f"{min(products):.2f} to {max(products):.2f}. This is what shows the 1/gap dependence to be sharp."
+        )
+    if setting.step_factor != 1:
+        words.append(
+            f"Under theorem, fresh and control, the step is {setting.step_factor:g} times the algorithm's own on every "
+            "graph, to shorten the runs."
+        )
+    return words
+
+
+def _text(fit: Fit | None) -> str | None:
+    return str(fit) if fit else None
+
+
+def _scaling_figure(name: str, caption: str, curves: Sequence[Curve], protocols: Sequence[str]) -> list[Figure]:
+    panels = []
+    for graph in dict.fromkeys(curve.graph for curve in curves):
+        shown = [c for c in curves if c.graph == graph and c.protocol in protocols and not c.skipped]
+        series = [each for curve in shown for each in curve.times.series(curve.protocol)]
+        anchor = next((c for c in sorted(shown, key=lambda c: c.protocol != "hard") if c.times.complete), None)
+        if anchor:
+            series.append(slope_line("predicted slope", anchor.times.x, anchor.times.values(), anchor.predicted))
+        if shown:
+            panels.append(Panel(f"{graph}: predicted slope {shown[0].predicted}", "agents n", "steps T", series))
+    return [Figure(name, caption, panels)] if panels else []
+
+
+def _error_figure(curves: Sequence[Curve], eps: float) -> list[Figure]:
+    drawn = [curve for curve in curves if curve.protocol != "hard" and not curve.skipped and not curve.times.failure]
+    panels = []
+    for curve in (curve for curve in drawn if curve.protocol == drawn[0].protocol):
+        traces = [
+            (n, row[0]["curve"]) for n, row in zip(curve.times.x, curve.times.results, strict=True) if row[0]["curve"]
+        ]
+        series = [
+            Series(f"n = {n}", [k for k, _ in trace], [error for _, error in trace], group=f"size {rank}")
+            for rank, (n, trace) in enumerate(traces)
+        ]
+        series.append(Series("eps", [1, float(curve.times.values().max())], [eps, eps], style="reference"))
+        panels.append(Panel(curve.graph, "steps", "worst agent's error", series))
+    return [Figure("errors", f"The first trial's error under {drawn[0].protocol}.", panels)] if panels else []
+
+
+def _times_table(curves: Sequence[Curve], ratios: dict[str, list[float]]) -> Table:
+    protocols = list(dict.fromkeys(curve.protocol for curve in curves if not curve.skipped))
+    rows: dict[tuple[str, float], dict[str, Value]] = {}
+    for curve in (curve for curve in curves if not curve.skipped):
+        means = geometric_means(curve.times.values())[0]
+        for j, (n, hits) in enumerate(zip(curve.times.x, curve.times.hits(), strict=True)):
+            row = rows.setdefault((curve.graph, n), {"gap": curve.gaps[j]})
+            row[curve.protocol] = None if None in hits else round(means[j])
+            row["theorem / control"] = f"{ratios[curve.graph][j]:.2f}" if curve.graph in ratios else None
+    columns = ["gap", *protocols, *(["theorem / control"] if ratios else [])]
+    body = [[graph, n, *(row.get(column) for column in columns)] for (graph, n), row in rows.items()]
+    return Table(
+        "T at each size",
+        ["graph", "n", *columns],
+        body,
+        "Geometric means over the trials. A dash: some run did not hit.",
+    )
+
+
+def _method(setting: Setting, protocols: Sequence[str]) -> Section:
+    paragraphs = [
+        f"{setting.ensemble.describe()} The weights are {setting.weights}. A random graph is drawn once for each size, so "
+        "the intervals do not cover the choice of graph.",
+        f"T is the first checked step at which every agent's estimate is within eps = {setting.eps:g} of the certified "
+        f"optimum. Checks are at most {RESOLUTION:.0%} apart, and at every step up to {round(2 / RESOLUTION)}, so T is "
+        f"resolved to {RESOLUTION:.0%}. Under hard, every step is checked. A run that does not hit is censored: it gives "
+        "a lower bound and no exponent.",
+        f"An exponent is the least-squares slope of the mean of log T over {setting.trials} trials. Its {CONFIDENCE:.0%} "
+        f"interval comes from {RESAMPLES} bootstrap resamples of the trials. Dual averaging on the hard instance has no "
+        "randomness, so it runs once.",
+        "The bound is T = O(1/gap). Its exponent in n lies between the family's predicted one and that of 1/gap at the "
+        f"sizes run; widen that range by {TOLERANCE} on each side. An interval inside the range matches, one that ends "
+        "below its top is within the bound, and both pass. One wholly above it fails. Anything else is inconclusive.",
+    ]
+    return Section(
+        "Method", [Table("Protocols", ["protocol", "what"], [[p, PROTOCOLS[p]] for p in protocols]), *paragraphs]
+    )
+
+
+def _calibration(curves: Sequence[Curve]) -> list[Section]:
+    if not curves:
+        return []
+    rows = [[c.graph, f"{c.times.x[0]} to {c.times.x[-1]}", f"{c.step_factor:g}", _text(c.fits[0])] for c in curves]
+    table = Table(
+        "Exponent under theorem, by step factor", ["graph", "n", "step factor", "exponent in n"], sorted(rows)
+    )
+    return [
+        Section("The step factor", ["At small sizes, where the exact step is affordable, both steps were run.", table])
+    ]
+
+
+def _fit_data(curve: Curve, ratios: dict[str, list[float]]) -> dict[str, Any]:
+    in_n, in_gap = curve.fits
+    return {
+        "protocol": curve.protocol,
+        "graph": curve.graph,
+        "sizes": list(curve.times.x),
+        "gaps": curve.gaps,
+        "hitting_times": curve.times.hits(),
+        "censored": curve.times.count("censored"),
+        "exponent": in_n and in_n.exponent,
+        "interval": in_n and list(in_n.interval),
+        "predicted": curve.predicted,
+        "gap_exponent": in_gap and in_gap.exponent,
+        "gap_interval": in_gap and list(in_gap.interval),
+        "verdict": str(curve.judgement.verdict),
+        "finding": curve.judgement.finding,
+        "closed_form": curve.closed_form,
+        "control_ratios": ratios.get(curve.graph) if curve.protocol == "control" else None,
+    }
+
+
+def scaling_report(
+    setting: Setting, protocols: Sequence[str], measured: Sequence[Curve], calibration: Sequence[Curve]
+) -> Report:
+    ratios = _control_ratios(measured)
+    curves = [curve for curve in measured if curve.protocol in protocols]
+    rows = [
+        [c.protocol, c.graph, str(c.judgement.verdict), c.judgement.finding, c.predicted, *map(_text, c.fits)]
+        for c in curves
+    ]
+    columns = ["protocol", "graph", "verdict", "finding", "predicted", "exponent in n", "exponent in 1/gap"]
+    bars = "Points are geometric means, and bars are bootstrap intervals."
+    figures = [
+        *_scaling_figure(
+            "scaling", f"T with the algorithm's own steps. {bars}", curves, ("theorem", "fresh", "control")
+        ),
+        *_scaling_figure(
+            "network-effect", f"T where the step cannot explain it. {bars}", curves, ("tuned", "tuned-sorted", "hard")
+        ),
+    ]
+    sections = [
+        Section("T against n", [*figures, _times_table(curves, ratios)]),
+        *(Section("Error curves", [figure]) for figure in _error_figure(curves, setting.eps)),
+        *_calibration(calibration),
+        _method(setting, protocols),
+    ]
+    name = name_of(setting.algorithm)
+    return Report(
+        name="scaling",
+        title=f"How {name} scales with the network",
+        headline=Table(
+            f"Growth of T({setting.eps:g}; n)", columns, rows, f"Exponents have {CONFIDENCE:.0%} intervals."
+        ),
+        summary=_summary(setting, curves, ratios),
+        verdicts=[curve.judgement.verdict for curve in curves],
+        sections=sections,
+        data={
+            "algorithm": name,
+            "eps": setting.eps,
+            "step_factor": setting.step_factor,
+            "resolution": RESOLUTION,
+            "fits": [_fit_data(curve, ratios) for curve in curves],
+        },
+        records=[r for c in curves if not c.skipped for r in c.times.records("n", protocol=c.protocol, graph=c.graph)],
+        seed=setting.seed,
+    )

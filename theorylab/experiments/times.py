@@ -1,0 +1,112 @@
+"""Hitting times along one axis, such as the number of agents, and what can be said of their growth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array
+from theorylab.experiments.fits import (
+    Fit,
+    Judgement,
+    fit_power,
+    geometric_means,
+    judge_bound,
+    leverage,
+    too_little_evidence,
+)
+from theorylab.experiments.report import Series, Value
+from theorylab.verdicts import Verdict
+
+TOLERANCE = 0.25
+_LEAST_LOG_SPAN = 0.05
+
+
+@dataclass(frozen=True)
+class Times:
+    """`results[j][trial]` is a cell's result at `x[j]`. With `exact`, one trial says all."""
+
+    x: Sequence[float]
+    results: Sequence[Sequence[dict[str, Any]]]
+    exact: bool = False
+
+    def count(self, status: str) -> int:
+        return sum(result.get("status") == status for row in self.results for result in row)
+
+    @property
+    def failure(self) -> str | None:
+        return next((result["failure"] for row in self.results for result in row if "failure" in result), None)
+
+    @property
+    def complete(self) -> bool:
+        return self.count("hit") == sum(map(len, self.results))
+
+    def values(self, measure: str = "steps") -> Array:
+        """For a censored run this is only a lower bound."""
+        return np.array([[max(result.get(measure, 1), 1) for result in row] for row in self.results], dtype=float)
+
+    def hits(self) -> list[list[int | None]]:
+        return [[result["steps"] if result.get("status") == "hit" else None for result in row] for row in self.results]
+
+    def fit(self, against: Sequence[float] | None = None, measure: str = "steps") -> Fit | None:
+        """None unless every run hit, and the axis varies."""
+        x = self.x if against is None else against
+        return fit_power(x, self.values(measure)) if self.complete and np.ptp(np.log(x)) > _LEAST_LOG_SPAN else None
+
+    def judge(self, lowest: float, highest: float) -> Judgement:
+        """Against an upper bound on the exponent, which is known to lie from `lowest` to `highest`."""
+        if self.failure:
+            return Judgement(Verdict.FAIL, f"a run failed: {self.failure}")
+        if self.count("diverged"):
+            return Judgement(Verdict.FAIL, f"{self.count('diverged')} run(s) diverged")
+        if reason := too_little_evidence(self.x, None if self.exact else len(self.results[0])):
+            return Judgement(Verdict.INCONCLUSIVE, reason)
+        judgement = judge_bound(fit_power(self.x, self.values()), lowest - TOLERANCE, highest + TOLERANCE)
+        if self.complete:
+            trivial = (self.values() == 1).any()
+            return Judgement(Verdict.INCONCLUSIVE, "a run was within eps at its first step") if trivial else judgement
+        # Where only the larger sizes are censored, their true times can only make the slope steeper.
+        censored = [None in row for row in self.hits()]
+        if judgement.verdict == Verdict.FAIL and np.all(leverage(self.x)[censored] >= 0):
+            return Judgement(Verdict.FAIL, "exceeds the bound, even by the censored runs' lower bounds")
+        return Judgement(Verdict.INCONCLUSIVE, f"{self.count('censored')} run(s) were censored")
+
+    def series(self, label: str, measure: str = "steps") -> list[Series]:
+        """Geometric means with their intervals; and, apart, lower bounds where a run was censored."""
+        means, low, high = geometric_means(self.values(measure))
+        whole = [None not in row for row in self.hits()]
+        bounded = [all(r.get("status") in ("hit", "censored") for r in row) for row in self.results]
+
+        def where(mask: Sequence[bool], values: Sequence[float]) -> list[float | None]:
+            return [value if keep else None for keep, value in zip(mask, values, strict=True)]
+
+        drawn = [Series(label, self.x, where(whole, means), where(whole, low), where(whole, high), "points")]
+        censored = [b and not w for b, w in zip(bounded, whole, strict=True)]
+        if any(censored):
+            drawn.append(Series("", self.x, where(censored, means), style="censored", group=label))
+        return drawn
+
+    def records(self, axis: str, **common: Value) -> list[dict[str, Value]]:
+        return [
+            {
+                **common,
+                axis: x,
+                "trial": trial,
+                "status": result.get("status", "failed"),
+                "T": result["steps"] if result.get("status") == "hit" else None,
+                "steps_run": result.get("steps"),
+                "messages": result.get("messages"),
+                "tuned_gain": result.get("gain"),
+            }
+            for x, row in zip(self.x, self.results, strict=True)
+            for trial, result in enumerate(row)
+        ]
+
+
+def slope_line(label: str, x: Sequence[float], y: Any, exponent: float, group: str | None = None) -> Series:
+    """The line of a predicted slope through the middle of the measured points."""
+    centre = np.log(np.asarray(y, dtype=float)).mean()
+    return Series(
+        label, x, np.exp(centre + exponent * (np.log(x) - np.log(x).mean())).tolist(), style="reference", group=group
+    )
