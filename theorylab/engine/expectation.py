@@ -15,6 +15,7 @@ from theorylab.engine.environment import World
 from theorylab.engine.setup import Setup
 from theorylab.errors import InputError
 from theorylab.networks.base import Network
+from theorylab.problems.objectives import WeightedL1
 from theorylab.problems.problem import Problem
 
 MAX_OUTCOMES = 2**18
@@ -88,3 +89,14 @@ def outcomes(algorithm: Algorithm, state: State, problem: Problem, network: Netw
     It calls the algorithm's own `step`, so an expectation over the result is exact for the code as it is written.
     """
     return enumerate_step(algorithm.step, state, problem, network, k)
+
+
+def every_weight_matrix(network: Network) -> Outcomes:
+    """The outcomes of one step's links: the state holds the "weights" and who is "awake"."""
+    n = network.agents
+    idle = Problem(WeightedL1(np.zeros((n, 1)), np.zeros((n, 1))))
+
+    def probe(state: State, env: Env) -> State:
+        return {"weights": env.mix(state["weights"]), "awake": env.awake}
+
+    return enumerate_step(probe, {"weights": np.eye(n)}, idle, network, 0)

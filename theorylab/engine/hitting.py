@@ -90,3 +90,16 @@ def hitting_times(
         if not running or done([hit.status == "hit" for hit in hits]):
             break
     return hits
+
+
+def first_negative_step(simulation: Simulation, last: int) -> Hit:
+    """For one trial of Proposition 1's instance: the first step after which every agent's iterate is negative."""
+    for k in range(1, last + 1):
+        simulation.advance(1)
+        x = simulation.state["x"] if "x" in simulation.state else simulation.estimate()
+        if not math.isfinite(x.sum()):
+            return Hit("diverged", k)
+        if x.max() < 1e-12 * min(x.min(), 0):  # an exact tie must not be decided by rounding
+            calls, messages = simulation.costs()
+            return Hit("hit", k, float(calls[0]), float(messages[0]))
+    return Hit("censored", last)

@@ -11,7 +11,7 @@ from theorylab.algorithms.catalog import fingerprint, name_of
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.arrays import Array
 from theorylab.chance import trial_keys
-from theorylab.engine.hitting import Hit, hitting_times
+from theorylab.engine.hitting import Hit, first_negative_step, hitting_times
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.experiments.ensembles import Ensemble
@@ -178,15 +178,7 @@ class HardCell:
         setup = Setup(
             [hard_instance(self.network)], self.network, trial_keys(self.seed, [trial], "hard"), compiled=False
         )
-        simulation = simulate(self.algorithm, setup)
-        for k in range(1, self.last + 1):
-            simulation.advance(1)
-            highest = float((simulation.state["x"] if "x" in simulation.state else simulation.estimate()).max())
-            if not np.isfinite(highest):
-                return Hit("diverged", k)
-            if highest < -1e-14:  # an exact tie must not be decided by rounding
-                return Hit("hit", k, *(float(cost[0]) for cost in simulation.costs()))
-        return Hit("censored", self.last)
+        return first_negative_step(simulate(self.algorithm, setup), self.last)
 
     def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
         return [asdict(self._measure(trial)) for trial in trials]

@@ -1,5 +1,6 @@
 """A problem: minimize the mean of the agents' objectives over the intersection of their sets."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -110,6 +111,11 @@ class Problem:
     def radius(self) -> float:
         """R, with psi(x*) <= R^2."""
         return self.mirror.radius(self.reach, self.dim)
+
+    def starting_at(self, start: Array) -> "Problem":
+        moved = copy.copy(self)
+        moved.start = start
+        return moved
 
     def at(self, k: int) -> "Problem":
         return self.drift(k) if self.drift else self

@@ -1,0 +1,221 @@
+"""Hypothesis strategies for small instances. Numbers lie on a grid of sixteenths, so counterexamples are easy to read."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from theorylab.algorithms.base import REQUIREMENTS, Algorithm, State
+from theorylab.arrays import Array, dot
+from theorylab.engine.expectation import Outcomes, outcomes
+from theorylab.engine.setup import Setup
+from theorylab.engine.simulation import Simulation
+from theorylab.errors import unknown_name
+from theorylab.networks.base import Network, PeriodicNetwork, StaticNetwork
+from theorylab.networks.build import network
+from theorylab.networks.families import from_edges
+from theorylab.optimum.certified import Optimum, solve
+from theorylab.optimum.projection import project_on_all
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.objectives import Objective, Quadratic, WeightedL1
+from theorylab.problems.polyhedra import AffineSet, Box, HalfSpace, Hyperplane, Simplex, Slab
+from theorylab.problems.problem import Problem
+from theorylab.problems.samples import SampleLoss
+from theorylab.problems.sets import Ball, Sets
+from theorylab.problems.svm import SvmComponent
+
+__all__ = ["Case", "arrays", "cases", "constraints", "graphs", "networks", "objectives", "problems", "sets"]
+
+
+def arrays(*shape: int, low: float = -2.0, high: float = 2.0) -> st.SearchStrategy[Array]:
+    size, entries = math.prod(shape), st.integers(round(16 * low), round(16 * high))
+    return st.lists(entries, min_size=size, max_size=size).map(lambda values: np.reshape(values, shape) / 16)
+
+
+def normals(count: int, dim: int) -> st.SearchStrategy[Array]:
+    """Rows of small whole numbers, none of them zero."""
+    rows = arrays(count, dim, low=-3 / 16, high=3 / 16)
+    return rows.map(lambda a: 16 * a + np.outer(~a.any(axis=1), np.eye(dim)[0]))
+
+
+def signs(count: int) -> st.SearchStrategy[Array]:
+    return st.lists(st.sampled_from([1.0, -1.0]), min_size=count, max_size=count).map(np.array)
+
+
+def probabilities(count: int) -> st.SearchStrategy[Array]:
+    return arrays(count, low=0.25, high=1).map(lambda weights: weights / weights.sum())
+
+
+@st.composite
+def graphs(draw: st.DrawFn, agents: int) -> Any:
+    """A connected graph's adjacency matrix: a tree, and some more edges."""
+    tree = [(agent, draw(st.integers(0, agent - 1))) for agent in range(1, agents)]
+    ends = st.integers(0, agents - 1)
+    edges = np.array(tree + draw(st.lists(st.tuples(ends, ends), max_size=agents)), dtype=int).reshape(-1, 2)
+    return from_edges(agents, edges[:, 0], edges[:, 1])
+
+
+@st.composite
+def directed_weights(draw: st.DrawFn, agents: int, connected: bool = True) -> Array:
+    """A mixture of the identity and of permutations, which is doubly stochastic."""
+    orders = [list(range(agents)), draw(st.permutations(range(agents))), *([np.roll(range(agents), 1)] * connected)]
+    return np.tensordot(draw(probabilities(len(orders))), np.eye(agents)[orders], axes=1)
+
+
+@st.composite
+def periodic_networks(draw: st.DrawFn, agents: int) -> PeriodicNetwork:
+    others = draw(st.lists(directed_weights(agents, connected=False), min_size=1, max_size=2))
+    return PeriodicNetwork([*others, draw(directed_weights(agents))])
+
+
+def networks(agents: int, requires: Collection[str] = ()) -> st.SearchStrategy[Network]:
+    """Connected, doubly stochastic networks that meet these assumptions."""
+    options: list[Any] = [st.builds(network, graphs(agents), st.sampled_from(["max-degree", "metropolis", "lazy"]))]
+    if "symmetric_weights" not in requires:
+        options.append(directed_weights(agents).map(StaticNetwork))
+        if "static_network" not in requires:
+            options.append(periodic_networks(agents))
+    return st.one_of(options)
+
+
+@st.composite
+def quadratics(draw: st.DrawFn, agents: int, dim: int, least: float = 0.0) -> Quadratic:
+    """Curvatures lie from `least` to 1."""
+    directions, diagonal = draw(arrays(agents, dim, low=-0.5, high=0.5)), draw(arrays(agents, dim, low=least, high=1))
+    hessians = diagonal[:, None, :] * np.eye(dim)
+    room = (1 - diagonal.max(axis=1)) / max(1, dim / 4)
+    hessians = hessians + room[:, None, None] * directions[:, :, None] * directions[:, None, :]
+    return Quadratic(hessians, draw(arrays(agents, dim)))
+
+
+def l1_objectives(agents: int, dim: int) -> st.SearchStrategy[WeightedL1]:
+    return st.builds(WeightedL1, arrays(agents, dim, low=1 / 16, high=1), arrays(agents, dim))
+
+
+def sample_losses(agents: int, dim: int, *losses: str) -> st.SearchStrategy[SampleLoss]:
+    return st.builds(SampleLoss, st.sampled_from(losses), arrays(agents, dim, low=-1, high=1), signs(agents))
+
+
+def objectives(agents: int, dim: int, requires: Collection[str] = ()) -> st.SearchStrategy[Objective]:
+    """Objectives that meet these assumptions. Each has a minimizer, and gradients are 1-Lipschitz where smooth."""
+    if "strongly_convex" in requires:
+        return quadratics(agents, dim, least=0.25)
+    if "smooth" in requires:
+        return quadratics(agents, dim)
+    return quadratics(agents, dim) | l1_objectives(agents, dim) | sample_losses(agents, dim, "hinge", "absolute")
+
+
+@st.composite
+def sets(draw: st.DrawFn, dim: int) -> Sets:
+    """One set of any kind."""
+    normal, point, width = draw(normals(1, dim)), draw(arrays(dim)), draw(arrays(dim, low=0))
+    height, matrix = float(normal[0] @ point), draw(normals(2, dim))
+    kinds: list[Sets] = [
+        HalfSpace(normal, height),
+        Hyperplane(normal, height),
+        Slab(normal, height, height + width[0]),
+        AffineSet(matrix, matrix @ point),
+        Box(point, point + width),
+        Ball(point, width[0] + 1 / 16),
+        Simplex(dim),
+        *([SvmComponent(point[None, 1:], [1.0])] if dim > 1 else []),
+    ]
+    return kinds[draw(st.integers(0, len(kinds) - 1))]
+
+
+@st.composite
+def constraints(draw: st.DrawFn, agents: int, dim: int, shared: bool) -> Constraints:
+    """Half-spaces and hyperplanes with a common point: up to three that all share, or one or two for each agent."""
+    each = draw(st.integers(1, 3 if shared else 2))
+    count = each if shared else each * agents
+    directions, anchor = draw(normals(count, dim)), draw(arrays(dim, low=-1, high=1))
+    flat = np.array(draw(st.lists(st.sampled_from([False, False, True]), min_size=count, max_size=count)))
+    heights = dot(directions, anchor) + np.where(flat, 0, draw(arrays(count, low=0, high=1)))
+    slabs = Slab(directions, np.where(flat, heights, -np.inf), heights)
+    if shared:
+        return Constraints(slabs, agents, draw(probabilities(count)))
+    holdings = np.arange(count).reshape(agents, each).tolist()
+    return Constraints(slabs, holdings, [draw(probabilities(each)) for _ in range(agents)])
+
+
+@st.composite
+def problems(draw: st.DrawFn, agents: int, dim: int, requires: Collection[str] = ()) -> Problem:
+    """Feasible problems that meet these assumptions."""
+    objective = draw(objectives(agents, dim, requires))
+    if "unconstrained" in requires:
+        return Problem(objective, reach=4.0)
+    return Problem(objective, draw(constraints(agents, dim, "shared_set" in requires or draw(st.booleans()))), reach=4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """An instance, a start `x` shaped (agents, dim), and the number `k` of the step that is examined.
+
+    Attributes:
+        point: any point, from which `feasible` is made.
+        alpha: a step size, for claims that hold for any.
+        seed: of the draws in the steps before k.
+    """
+
+    problem: Problem
+    network: Network
+    x: Array
+    k: int = 0
+    point: Array | None = None
+    alpha: float = 1.0
+    seed: int = 0
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return solve(self.problem)
+
+    @cached_property
+    def feasible(self) -> Array:
+        """A point of X."""
+        return self.nearest(np.zeros(self.problem.dim) if self.point is None else self.point)
+
+    def nearest(self, x: Array) -> Array:
+        """The exact projection on X of each point of x, which is shaped (..., dim)."""
+        return project_on_all(self.problem.constraints, x)
+
+    def simulation(self, algorithm: Algorithm, trials: int = 1) -> Simulation:
+        setup = Setup.of(self.problem.starting_at(self.x), self.network, trials, self.seed, compiled=False)
+        return Simulation(algorithm, setup)
+
+    def state(self, algorithm: Algorithm) -> State:
+        """The algorithm's state after k steps from x, with arrays shaped (agents, dim)."""
+        simulation = self.simulation(algorithm)
+        simulation.advance(self.k)
+        return {name: value[0] for name, value in simulation.state.items()}
+
+    def outcomes(self, algorithm: Algorithm, state: State) -> Outcomes:
+        """Every result of step k from this state."""
+        return outcomes(algorithm, state, self.problem, self.network, self.k)
+
+
+@st.composite
+def cases_of(draw: st.DrawFn, problem: Problem, net: Network, steps: st.SearchStrategy[int]) -> Case:
+    # Many bounds are tightest where the agents nearly agree.
+    spread = draw(st.sampled_from([0.0, 1 / 16, 1.0, 1.0]))
+    x = draw(arrays(problem.dim, low=-4, high=4)) + spread * draw(arrays(problem.agents, problem.dim, low=-4, high=4))
+    alpha = draw(st.sampled_from([1.0, 2.0**-2, 2.0**-4, 2.0**-7, 2.0**-10, 2.0**-14]))
+    return Case(problem, net, x, draw(steps), draw(arrays(problem.dim, low=-4, high=4)), alpha, draw(st.integers(0, 99)))
+
+
+FIRST_OR_LATER = st.sampled_from([0, 0, 0, 1, 2, 5, 20])
+
+
+@st.composite
+def cases(draw: st.DrawFn, requires: Collection[str] = (), max_agents: int = 3, max_dim: int = 3) -> Case:
+    """Cases that meet these assumptions, which are words from an algorithm's `requires`.
+
+    Those with k = 0 examine a generated state, and the others a state along a run.
+    """
+    for word in set(requires) - set(REQUIREMENTS):
+        raise unknown_name("assumption", word, REQUIREMENTS)
+    agents, dim = draw(st.integers(1, max_agents)), draw(st.integers(1, max_dim))
+    return draw(cases_of(draw(problems(agents, dim, requires)), draw(networks(agents, requires)), FIRST_OR_LATER))

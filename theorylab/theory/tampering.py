@@ -1,0 +1,62 @@
+"""Broken subjects: an algorithm run in an environment of which one call is wrong."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.env import Env
+from theorylab.arrays import Array
+
+
+class EnvView:
+    """An environment with some of its calls replaced. A replacement takes the real environment first."""
+
+    def __init__(self, env: Env, replacements: dict[str, Callable[..., Any]]) -> None:
+        self._env, self._replacements = env, replacements
+
+    def __getattr__(self, name: str) -> Any:
+        return partial(self._replacements[name], self._env) if name in self._replacements else getattr(self._env, name)
+
+
+class Tampered(Algorithm):
+    def __init__(self, algorithm: Algorithm, replacements: dict[str, Callable[..., Any]]) -> None:
+        self.algorithm, self.replacements = algorithm, replacements
+
+    def _view(self, env: Env) -> Any:
+        return EnvView(env, self.replacements)
+
+    def init(self, x0: Array, env: Env) -> State:
+        return self.algorithm.init(x0, self._view(env))
+
+    def step(self, state: State, env: Env) -> State:
+        return self.algorithm.step(state, self._view(env))
+
+    def estimate(self, state: State) -> Array:
+        return self.algorithm.estimate(state)
+
+
+FAULTS: dict[str, dict[str, Callable[..., Any]]] = {
+    "no projection": {"project_random": lambda env, x, count=1: x},
+    "a reflection for a projection": {"project_random": lambda env, x, count=1: 2 * env.project_random(x, count) - x},
+    "an overshooting projection": {"project_random": lambda env, x, count=1: 4 * env.project_random(x, count) - 3 * x},
+    "a flipped gradient": {
+        "subgradient": lambda env, x, only=None: -env.subgradient(x, only),
+        "prox": lambda env, x, alpha: 2 * x - env.prox(x, alpha),
+    },
+    "row-stochastic weights": {"mix": lambda env, a: 0.1 * env.mix(a) + 0.9 * a[..., :1, :]},
+    "no mixing": {"mix": lambda env, a: a},
+    "exact averaging": {"mix": lambda env, a: env.average(a)},
+    "an oversized mirror step": {"mirror": lambda env, z, alpha, weight=0.0: env.mirror(z, 8 * alpha, weight)},
+    "no penalty": {"penalty_gradient": lambda env, x, penalty: 0 * x},
+    "amplified noise": {"subgradient": lambda env, x: 5 * env.subgradient(x) - 4 * env.subgradient(x)},
+}
+
+
+def broken(make: Callable[..., Algorithm], *faults: str) -> dict[str, Callable[..., Algorithm]]:
+    """For each fault, a maker of algorithms like `make` whose algorithms have that fault."""
+
+    def with_fault(fault: str) -> Callable[..., Algorithm]:
+        return lambda *arguments, **options: Tampered(make(*arguments, **options), FAULTS[fault])
+
+    return {fault: with_fault(fault) for fault in faults}
