@@ -117,6 +117,41 @@ def zero(typing: Any, lanes: Any) -> Any:
     return _number(lanes)(lanes), lower
 
 
+@intrinsic
+def span(typing: Any, dim: Any, lanes: Any) -> Any:
+    """The lanes for work that treats all coordinates alike: a lone trial puts a whole point of known length in them."""
+    kind = dim if isinstance(dim, types.BaseTuple) and lanes.count == 1 else lanes
+    return kind(dim, lanes), lambda context, builder, signature, values: context.get_constant_null(kind)
+
+
+@intrinsic
+def lane_sum(typing: Any, a: Any) -> Any:
+    """The sum across the lanes, in any order. It is for the coordinates of a `span`, never for trials."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(a, Lanes):
+            return values[0]
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE, values[0].type])
+        reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{a.width}f64")
+        return builder.call(reduce, [_DOUBLE(-0.0), values[0]], fastmath=("reassoc", "nsz"))
+
+    return types.float64(a), lower
+
+
+@intrinsic
+def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
+    """Starts to bring `pointer[index]` into the cache."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [values[0].type, _INDEX, _INDEX, _INDEX])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # The three constants say: for reading, into the nearest cache, as data.
+        builder.call(fetch, [builder.gep(values[0], [values[1]]), _INDEX(0), _INDEX(3), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.intp), lower
+
+
 def _address(context: Any, builder: Any, memory: Any, kind: Any, index: Any, number: Any) -> Any:
     if getattr(kind, "layout", "C") != "C":
         raise TypeError("a kernel was given an array that is not contiguous")

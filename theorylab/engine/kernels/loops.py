@@ -19,6 +19,7 @@ from theorylab.engine.kernels.pieces import (
     draw_origin,
     inner,
     map_into_set,
+    mix_across_lanes,
     mix_row,
     project_on_component,
     quadratic_gradient,
@@ -36,6 +37,7 @@ def dual_averaging(
     state: Array,
     k: int,
     alphas: Array,
+    across: bool,
     weights: Any,
     samples: Any,
     columns: Any,
@@ -44,8 +46,11 @@ def dual_averaging(
     dim: Any,
     lanes: Any,
 ) -> None:
-    """`state` holds x, the running average, and z at even and at odd steps: (4, agents, dim, lanes)."""
-    agents, d = state.shape[1], len(dim)
+    """`state` holds x, the running average, and z at even and at odd steps: (4, agents, dim, lanes).
+
+    The lanes hold trials or, with `across`, consecutive agents of one trial; `agents` then counts rows of them.
+    """
+    agents, d, own = state.shape[1], len(dim), scratch(dim, ONE_LANE, spare, 3)
     dual, point, mean = scratch(dim, lanes, spare, 0), scratch(dim, lanes, spare, 1), at(spare, 2 * d, lanes)
     for alpha in alphas:
         duals, next_duals = at(state, (2 + k % 2) * agents * d, lanes), at(state, (3 - k % 2) * agents * d, lanes)
@@ -53,9 +58,14 @@ def dual_averaging(
         share = 1 / k
         if weights.is_average:
             take_mean(mean, duals, agents, dim, lanes)
+        if across:
+            mix_across_lanes(next_duals, duals, own, weights, dim, lanes)
         for agent in range(agents):
             x, average = at(state, agent * d, lanes), at(state, (agents + agent) * d, lanes)
-            mix_row(dual, duals, mean, agent, weights, dim, lanes)
+            if across:
+                copy(dual, at(next_duals, agent * d, lanes), dim, lanes)
+            else:
+                mix_row(dual, duals, mean, agent, weights, dim, lanes)
             add_subgradient(dual, x, agent, samples, columns, dim, lanes)
             for j in range(d):
                 old = load(average, j, lanes)

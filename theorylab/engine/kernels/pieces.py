@@ -6,7 +6,7 @@ import numpy as np
 
 from theorylab.chance import FIRST_MULTIPLIER, SECOND_MULTIPLIER, STRIDE, Stream
 from theorylab.engine.kernels.compiling import piece, reordering_piece
-from theorylab.engine.kernels.lanes import at, exp, fma, if_less, load, sqrt, store, zero
+from theorylab.engine.kernels.lanes import at, exp, fma, if_less, load, span, sqrt, store, zero
 from theorylab.engine.kernels.tables import ABSOLUTE, BALL, BOX, ENTROPIC_SIMPLEX, HINGE, LEAST_SQUARES, LOGISTIC
 
 ONE_LANE = (0,)
@@ -49,21 +49,28 @@ def choose(draws: Any, origin: Any, drawer: int) -> int:
 
 
 @piece
+def spans(dim: Any, lanes: Any) -> Any:
+    """How many loads of `span(dim, lanes)` make up a point."""
+    return len(dim) * len(lanes) // len(span(dim, lanes))
+
+
+@piece
 def copy(target: Any, source: Any, dim: Any, lanes: Any) -> None:
-    for j in range(len(dim)):
-        store(target, j, load(source, j, lanes))
+    for j in range(spans(dim, lanes)):
+        store(target, j, load(source, j, span(dim, lanes)))
 
 
 @piece
 def clear(point: Any, dim: Any, lanes: Any) -> None:
-    for j in range(len(dim)):
-        store(point, j, zero(lanes))
+    for j in range(spans(dim, lanes)):
+        store(point, j, zero(span(dim, lanes)))
 
 
 @piece
 def add_scaled(point: Any, scale: Any, other: Any, dim: Any, lanes: Any) -> None:
-    for j in range(len(dim)):
-        store(point, j, fma(scale, load(other, j, lanes), load(point, j, lanes)))
+    wide = span(dim, lanes)
+    for j in range(spans(dim, lanes)):
+        store(point, j, fma(scale, load(other, j, wide), load(point, j, wide)))
 
 
 @piece
@@ -83,6 +90,22 @@ def mix_row(point: Any, points: Any, mean: Any, agent: int, weights: Any, dim: A
     row = np.uint64(agent)
     for entry in range(np.uint64(weights.offsets[row]), np.uint64(weights.offsets[row + np.uint64(1)])):
         add_scaled(point, weights.values[entry], at(points, weights.columns[entry] * len(dim), lanes), dim, lanes)
+
+
+@piece
+def mix_across_lanes(mixed: Any, points: Any, own: Any, weights: Any, dim: Any, lanes: Any) -> None:
+    """W times the points, where the lanes hold agents. It rounds as `mix_row` does. `own` is scratch for one lane."""
+    width = np.uint64(len(lanes))
+    for row in range(np.uint64(len(weights.offsets) - 1)):
+        for j in range(len(dim)):
+            own[j] = 0.0
+        for entry in range(np.uint64(weights.offsets[row]), np.uint64(weights.offsets[row + np.uint64(1)])):
+            neighbour = at(points, weights.columns[entry], ONE_LANE)
+            for j in range(len(dim)):
+                own[j] = fma(weights.values[entry], neighbour[j * len(lanes)], own[j])
+        target = at(at(mixed, np.int64(row // width) * len(dim), lanes), row % width, ONE_LANE)
+        for j in range(len(dim)):
+            target[j * len(lanes)] = own[j]
 
 
 @piece

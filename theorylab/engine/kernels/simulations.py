@@ -1,6 +1,7 @@
 """Simulations that hand their steps to a compiled loop."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -73,15 +74,31 @@ class CompiledSimulation(Simulation):
     def spare(self, lanes: int = 1) -> Array:
         return aligned((loops.SPARE_ROWS, self.setup.problem.dim * lanes))
 
+    def _advance_in_threads(self, first: int, steps: int) -> None:
+        """Each group's steps are cut into a turn for each thread, so that three groups keep two cores busy."""
+
+        def take_turn(previous: Future[None] | None, group: Any, start: int, stop: int) -> None:
+            if previous:
+                previous.result()
+            self.advance_group(group, start, stop - start)
+
+        threads = min(self._threads, len(self.groups))
+        cuts = [first + steps * turn // threads for turn in range(threads + 1)]
+        turns: list[Any] = [None] * len(self.groups)
+        with ThreadPoolExecutor(threads) as pool:
+            for start, stop in pairwise(cuts):
+                turns = [pool.submit(take_turn, *pair, start, stop) for pair in zip(turns, self.groups, strict=True)]
+        for turn in turns:
+            turn.result()
+
     def _take_steps(self, steps: int) -> None:
         per_step = self.step_costs()[0] * self.setup.problem.dim * self.setup.trials
         chunk = max(1, min(_STEPS_PER_CALL, _NUMBERS_PER_CALL // per_step))
         # A call with no steps compiles or loads the kernel.
         for first in range(self.k, self.k + max(steps, 1), chunk):
-            count, many = min(chunk, self.k + steps - first), len(self.groups)
-            if min(self._threads, many) > 1 and count * per_step > _NUMBERS_WORTH_A_THREAD:
-                with ThreadPoolExecutor(self._threads) as pool:
-                    list(pool.map(self.advance_group, self.groups, [first] * many, [count] * many))
+            count = min(chunk, self.k + steps - first)
+            if min(self._threads, len(self.groups)) > 1 and count * per_step > _NUMBERS_WORTH_A_THREAD:
+                self._advance_in_threads(first, count)
             else:
                 for group in self.groups:
                     self.advance_group(group, first, count)
@@ -110,30 +127,41 @@ class DualAveragingLoop(CompiledSimulation):
         setup, problem = self.setup, self.setup.problem
         objectives: list[Any] = [each.objective for each in setup.problems]
         gains = np.ones(setup.trials) if setup.gains is None else setup.gains
-        width = 1 if setup.trials == 1 or tables.stays_sparse(objectives[0]) else LANES
+        sparse, few = tables.stays_sparse(objectives[0]), setup.trials < LANES / 2
+        self.across = few and not sparse and not self.network.is_average and isinstance(self.dim, tuple)
+        width = 1 if sparse or (setup.trials == 1 and not self.across) else LANES
         self.step_size = self.algorithm.schedule(self.world.env(0))
         self.weights, self.shared = tables.weights_table(self.network), tables.mirror_table(problem)
-        self.lanes, self.groups = (0,) * width, []
-        for first in range(0, setup.trials, width):
-            trials = np.minimum(np.arange(first, first + width), setup.trials - 1)
-            state = aligned((4, problem.agents, problem.dim, width))
-            state[:2] = np.moveaxis(self._state["x"][trials], 0, -1)
-            samples = tables.samples_table([objectives[trial] for trial in trials], gains[trials].tolist())
+        if self.across:
+            self.weights = tables.across_lanes(self.weights, problem.dim, width)
+        self.lanes, self.groups, self.together = (0,) * width, [], 1 if self.across else width
+        for first in range(0, setup.trials, self.together):
+            trials = np.minimum(np.arange(first, first + self.together), setup.trials - 1)
+            x = self._state["x"][trials].swapaxes(0, 1).reshape(-1, problem.dim)
+            x = np.pad(x, ((0, -len(x) % width), (0, 0))).reshape(-1, width, problem.dim).swapaxes(1, 2)
+            state = aligned((4, *x.shape))
+            state[:2] = x
+            samples = tables.samples_table([objectives[trial] for trial in trials], gains[trials].tolist(), width)
             self.groups.append((state, *samples, self.spare(width)))
 
     def advance_group(self, group: Any, first: int, steps: int) -> None:
         state, samples, columns, spare = group
         alphas = _alphas(self.step_size, first, steps)
         loops.dual_averaging(
-            state, first, alphas, self.weights, samples, columns, self.shared, spare, self.dim, self.lanes
+            state, first, alphas, self.across, self.weights, samples, columns, self.shared, spare, self.dim, self.lanes
         )
 
     def read_state(self) -> State:
-        def gather(part: int) -> Array:
-            return np.concatenate([np.moveaxis(group[0][part], -1, 0) for group in self.groups])[: self.setup.trials]
+        trials, agents, dim = self.world.shape
 
+        def unpack(packed: Array) -> Array:
+            points = packed.swapaxes(1, 2).reshape(-1, self.together, dim)
+            return points[:agents].swapaxes(0, 1)
+
+        parts = {"x": 0, "z": 2 + self.k % 2, "average": 1}
         return {
-            name: np.ascontiguousarray(gather(part)) for name, part in (("x", 0), ("z", 2 + self.k % 2), ("average", 1))
+            name: np.ascontiguousarray(np.concatenate([unpack(group[0][part]) for group in self.groups])[:trials])
+            for name, part in parts.items()
         }
 
 

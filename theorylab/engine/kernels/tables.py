@@ -46,6 +46,12 @@ def weights_table(network: StaticNetwork) -> Weights:
     return Weights(indices(matrix.indptr), indices(matrix.indices), matrix.data, network.is_average)
 
 
+def across_lanes(weights: Weights, dim: int, width: int) -> Weights:
+    """For points stored as (agents / width, dim, width): a column becomes the place of that agent's first coordinate."""
+    row, lane = np.divmod(weights.columns, width)
+    return weights._replace(columns=indices(row * (dim * width) + lane))
+
+
 class Samples(NamedTuple):
     """Rows agent by agent. Dense features are (rows, dim, lanes); sparse ones are CSR, with one lane."""
 
@@ -62,25 +68,28 @@ def stays_sparse(objective: SampleLoss) -> bool:
     return sp.issparse(features) and objective.dim > UNROLLED_DIMENSIONS and features.nnz < np.prod(features.shape) / 4
 
 
-def samples_table(objectives: Sequence[SampleLoss], gains: Sequence[float]) -> tuple[Samples, Array | None]:
-    """One objective in each lane, and the sparse features' columns or None."""
+def samples_table(
+    objectives: Sequence[SampleLoss], gains: Sequence[float], width: int = 1
+) -> tuple[Samples, Array | None]:
+    """The rows, and the sparse features' columns or None. The lanes hold `width` objectives, or the agents of one."""
     first = objectives[0]
     loss = _LOSS_CODES[first.loss.name]
     if stays_sparse(first):
         rows = first.features
         parts = rows.data, first.targets, first.weights * gains[0], rows.indptr.astype(np.int64)
         return Samples(loss, indices(first.offsets), *parts), indices(rows.indices)
-    # An agent gets as many rows as it has in any lane; the padding has no weight.
-    offsets = np.cumsum([0, *np.max([np.diff(objective.offsets) for objective in objectives], axis=0)])
-    features = aligned((offsets[-1], first.dim, len(objectives)))
-    targets, weights = aligned((offsets[-1], len(objectives))), aligned((offsets[-1], len(objectives)))
-    for lane, (objective, gain) in enumerate(zip(objectives, gains, strict=True)):
-        places = np.arange(len(objective.owners)) + (offsets - objective.offsets)[objective.owners]
+    # Agents that share a vector each get as many rows as the fullest of them; the padding has no weight.
+    counts = np.column_stack([np.diff(objective.offsets) for objective in objectives]).ravel()
+    offsets = np.append(0, np.pad(counts, (0, -len(counts) % width)).reshape(-1, width).max(axis=1).cumsum())
+    features = aligned((offsets[-1], first.dim, width))
+    targets, weights = aligned((offsets[-1], width)), aligned((offsets[-1], width))
+    for trial, (objective, gain) in enumerate(zip(objectives, gains, strict=True)):
+        vector, lane = np.divmod(objective.owners * len(objectives) + trial, width)
+        places = offsets[vector] + np.arange(len(vector)) - objective.offsets[objective.owners]
         features[places, :, lane] = dense(objective.features)
         targets[places, lane], weights[places, lane] = objective.targets, objective.weights * gain
-    return Samples(
-        loss, indices(offsets), features.ravel(), targets.ravel(), weights.ravel(), np.zeros(0, np.int64)
-    ), None
+    parts = features.ravel(), targets.ravel(), weights.ravel(), np.zeros(0, np.int64)
+    return Samples(loss, indices(offsets), *parts), None
 
 
 class SharedSet(NamedTuple):
