@@ -46,3 +46,9 @@ def aligned(shape: tuple[int, ...]) -> Any:
     buffer = np.zeros(size + 8)
     skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size].reshape(shape)
+
+
+def aligned_copy(values: Any) -> Any:
+    copy = aligned(values.shape)
+    copy[...] = values
+    return copy

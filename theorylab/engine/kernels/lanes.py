@@ -4,6 +4,7 @@
 the same in each lane, so a trial's result does not depend on the width, to the last bit.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -119,23 +120,11 @@ def zero(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def span(typing: Any, dim: Any, lanes: Any) -> Any:
-    """The lanes for work that treats all coordinates alike: a lone trial puts a whole point of known length in them."""
-    kind = dim if isinstance(dim, types.BaseTuple) and lanes.count == 1 else lanes
+    """The lanes for work that treats all coordinates alike: a lone trial fills them with adjacent coordinates."""
+    # LLVM keeps a vector in one piece only if its length is a power of two.
+    known = isinstance(dim, types.BaseTuple) and lanes.count == 1
+    kind = types.UniTuple(types.intp, math.gcd(dim.count, 8)) if known else lanes
     return kind(dim, lanes), lambda context, builder, signature, values: context.get_constant_null(kind)
-
-
-@intrinsic
-def lane_sum(typing: Any, a: Any) -> Any:
-    """The sum across the lanes, in any order. It is for the coordinates of a `span`, never for trials."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not isinstance(a, Lanes):
-            return values[0]
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE, values[0].type])
-        reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{a.width}f64")
-        return builder.call(reduce, [_DOUBLE(-0.0), values[0]], fastmath=("reassoc", "nsz"))
-
-    return types.float64(a), lower
 
 
 @intrinsic

@@ -15,12 +15,15 @@ from theorylab.engine.kernels.pieces import (
     choose,
     clear,
     copy,
-    descend,
+    descend_l1,
+    descend_quadratic,
     draw_origin,
     inner,
     map_into_set,
     mix_across_lanes,
     mix_row,
+    mix_slice,
+    prefetch_component,
     project_on_component,
     quadratic_gradient,
     random_sign,
@@ -89,22 +92,35 @@ def random_projection(
     components: Any,
     spare: Array,
     dim: Any,
+    part: Any,
 ) -> None:
-    """`state` holds x at even and at odd steps: (2, agents, dim)."""
+    """`state` holds x at even and at odd steps: (2, agents, dim). `part` is a tuple, no longer than `dim`."""
     agents, d, mean = state.shape[1], len(dim), at(spare, 2 * spare.shape[1], ONE_LANE)
-    gradient, offset = scratch(dim, ONE_LANE, spare, 0), scratch(dim, ONE_LANE, spare, 1)
-    point = scratch(dim, ONE_LANE, spare, 3)
+    gradient, values = scratch(dim, ONE_LANE, spare, 0), scratch(part, ONE_LANE, spare, 1)
     for alpha in alphas:
         points, next_points = at(state, k % 2 * agents * d, ONE_LANE), at(state, (1 - k % 2) * agents * d, ONE_LANE)
         if weights.is_average:
             take_mean(mean, points, agents, dim, ONE_LANE)
+        # A random component is seldom in the cache, so each agent's first is drawn and fetched one agent ahead.
+        origin = draw_origin(key, k, COMPONENTS, 0)
+        upcoming = choose(components.draws, origin, 0)
         for agent in range(agents):
-            mix_row(point, points, mean, agent, weights, dim, ONE_LANE)
-            descend(point, gradient, offset, agent, alpha, proximal, costs, dim)
+            drawn, upcoming = upcoming, choose(components.draws, origin, min(agent + 1, agents - 1))
+            prefetch_component(components, upcoming, dim)
+            point = at(next_points, agent * d, ONE_LANE)
+            # A part of a long point fits in registers, which saves most stores. The last part overlaps the one before.
+            for start in range(0, d, len(part)):
+                j = min(start, d - len(part))
+                mix_slice(values, at(points, j, ONE_LANE), at(mean, j, ONE_LANE), agent, weights, part, ONE_LANE, d)
+                if not costs.is_quadratic:
+                    descend_l1(values, agent * d + j, alpha, proximal, costs, part)
+                copy(at(point, j, ONE_LANE), values, part, ONE_LANE)
+            if costs.is_quadratic:
+                descend_quadratic(point, gradient, agent, alpha, costs, dim)
             for call in range(batch):
-                drawn = choose(components.draws, draw_origin(key, k, COMPONENTS, call), agent)
+                if call:
+                    drawn = choose(components.draws, draw_origin(key, k, COMPONENTS, call), agent)
                 project_on_component(point, components, drawn, dim)
-            copy(at(next_points, agent * d, ONE_LANE), point, dim, ONE_LANE)
         k += 1
 
 
@@ -126,7 +142,7 @@ def gossip(
 ) -> None:
     """An event touches two agents' rows only, whatever the network's size."""
     d = len(dim)
-    gradient, offset = scratch(dim, ONE_LANE, spare, 0), scratch(dim, ONE_LANE, spare, 1)
+    gradient = scratch(dim, ONE_LANE, spare, 0)
     midpoint, point = scratch(dim, ONE_LANE, spare, 2), scratch(dim, ONE_LANE, spare, 3)
     for k in range(first_step, first_step + steps):
         edge, origin = choose(edges, draw_origin(key, k, LINKS, 0), 0), draw_origin(key, k, COMPONENTS, 0)
@@ -137,16 +153,11 @@ def gossip(
             agent = ends[edge, end]
             updates[agent] += 1
             copy(point, midpoint, dim, ONE_LANE)
-            descend(
-                point,
-                gradient,
-                offset,
-                agent,
-                scale / (updates[agent] if power == 1 else updates[agent] ** power),
-                False,
-                costs,
-                dim,
-            )
+            alpha = scale / (updates[agent] if power == 1 else updates[agent] ** power)
+            if costs.is_quadratic:
+                descend_quadratic(point, gradient, agent, alpha, costs, dim)
+            else:
+                descend_l1(point, agent * d, alpha, False, costs, dim)
             project_on_component(point, components, choose(components.draws, origin, agent), dim)
             copy(at(x, agent * d, ONE_LANE), point, dim, ONE_LANE)
 
@@ -190,7 +201,7 @@ def _noisy_gradient(
         for j in range(d):
             gradient[j] *= residual
         return
-    quadratic_gradient(gradient, offset, point, agent, costs, dim)
+    quadratic_gradient(gradient, point, agent, costs, dim)
     if noise.kind == ADDED_NOISE:
         size = sqrt((noise.relative * inner(point, point, dim) + noise.variance) / d)
         for j in range(d):

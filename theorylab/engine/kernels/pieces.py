@@ -6,11 +6,13 @@ import numpy as np
 
 from theorylab.chance import FIRST_MULTIPLIER, SECOND_MULTIPLIER, STRIDE, Stream
 from theorylab.engine.kernels.compiling import piece, reordering_piece
-from theorylab.engine.kernels.lanes import at, exp, fma, if_less, load, span, sqrt, store, zero
+from theorylab.engine.kernels.lanes import at, exp, fma, if_less, load, prefetch, span, sqrt, store, zero
 from theorylab.engine.kernels.tables import ABSOLUTE, BALL, BOX, ENTROPIC_SIMPLEX, HINGE, LEAST_SQUARES, LOGISTIC
 
 ONE_LANE = (0,)
 COMPONENTS, LINKS, NOISE = int(Stream.COMPONENTS), int(Stream.LINKS), int(Stream.NOISE)
+# Past this the processor sees a stream, and fetches ahead by itself.
+_PREFETCHED_NUMBERS = 128
 _STREAMS = len(Stream)
 _STRIDE, _FIRST, _SECOND = np.uint64(STRIDE), np.uint64(FIRST_MULTIPLIER), np.uint64(SECOND_MULTIPLIER)
 
@@ -83,13 +85,19 @@ def take_mean(mean: Any, points: Any, agents: int, dim: Any, lanes: Any) -> None
 @piece
 def mix_row(point: Any, points: Any, mean: Any, agent: int, weights: Any, dim: Any, lanes: Any) -> None:
     """Agent's row of W times the points. Where W takes the exact average, `mean` must already hold it."""
+    mix_slice(point, points, mean, agent, weights, dim, lanes, len(dim))
+
+
+@piece
+def mix_slice(point: Any, points: Any, mean: Any, agent: int, weights: Any, dim: Any, lanes: Any, stride: int) -> None:
+    """The same for len(dim) coordinates of points that lie `stride` apart."""
     if weights.is_average:
         copy(point, mean, dim, lanes)
         return
     clear(point, dim, lanes)
     row = np.uint64(agent)
     for entry in range(np.uint64(weights.offsets[row]), np.uint64(weights.offsets[row + np.uint64(1)])):
-        add_scaled(point, weights.values[entry], at(points, weights.columns[entry] * len(dim), lanes), dim, lanes)
+        add_scaled(point, weights.values[entry], at(points, weights.columns[entry] * stride, lanes), dim, lanes)
 
 
 @piece
@@ -215,26 +223,37 @@ def project_on_component(point: Any, components: Any, index: int, dim: Any) -> N
 
 
 @piece
-def quadratic_gradient(gradient: Any, offset: Any, point: Any, agent: int, costs: Any, dim: Any) -> None:
-    """Also leaves the point less the agent's center in `offset`."""
-    center = at(costs.centers, agent * len(dim), ONE_LANE)
-    for j in range(len(dim)):
-        offset[j] = point[j] - center[j]
-    for j in range(len(dim)):
-        gradient[j] = inner(at(costs.shapes, (agent * len(dim) + j) * len(dim), ONE_LANE), offset, dim)
+def prefetch_component(components: Any, index: int, dim: Any) -> None:
+    vector = at(components.vectors, index * len(dim), ONE_LANE)
+    for j in range(0, min(len(dim), _PREFETCHED_NUMBERS), 8):
+        prefetch(vector, j)
 
 
 @piece
-def descend(
-    point: Any, gradient: Any, offset: Any, agent: int, alpha: float, proximal: bool, costs: Any, dim: Any
-) -> None:
-    """A subgradient step on the agent's cost or, for an l1 cost, a proximal one. `gradient` and `offset` are scratch."""
-    if costs.is_quadratic:
-        quadratic_gradient(gradient, offset, point, agent, costs, dim)
-        add_scaled(point, -alpha, gradient, dim, ONE_LANE)
-        return
-    weight, center = at(costs.shapes, agent * len(dim), ONE_LANE), at(costs.centers, agent * len(dim), ONE_LANE)
-    for j in range(len(dim)):
-        distance, move = point[j] - center[j], alpha * weight[j]
-        dead_zone = move if proximal else 0.0
-        point[j] -= if_less(dead_zone, distance, move, if_less(distance, -dead_zone, -move, distance))
+def quadratic_gradient(gradient: Any, point: Any, agent: int, costs: Any, dim: Any) -> None:
+    """A Hessian is symmetric, so its rows serve as its columns."""
+    d = len(dim)
+    center = at(costs.centers, agent * d, ONE_LANE)
+    clear(gradient, dim, ONE_LANE)
+    for j in range(d):
+        add_scaled(gradient, point[j] - center[j], at(costs.shapes, (agent * d + j) * d, ONE_LANE), dim, ONE_LANE)
+
+
+@piece
+def descend_quadratic(point: Any, gradient: Any, agent: int, alpha: float, costs: Any, dim: Any) -> None:
+    """A gradient step. `gradient` is scratch."""
+    quadratic_gradient(gradient, point, agent, costs, dim)
+    add_scaled(point, -alpha, gradient, dim, ONE_LANE)
+
+
+@piece
+def descend_l1(point: Any, first: int, alpha: float, proximal: bool, costs: Any, dim: Any) -> None:
+    """A subgradient or proximal step on an l1 cost, whose coordinates start at `first` in the table."""
+    weight, center, wide = at(costs.shapes, first, ONE_LANE), at(costs.centers, first, ONE_LANE), span(dim, ONE_LANE)
+    for j in range(spans(dim, ONE_LANE)):
+        value, kink, move = load(point, j, wide), load(center, j, wide), alpha * load(weight, j, wide)
+        below, above = value - move, value + move
+        if proximal:
+            store(point, j, if_less(below, kink, if_less(kink, above, kink, above), below))
+        else:
+            store(point, j, if_less(kink, value, below, if_less(value, kink, above, value)))

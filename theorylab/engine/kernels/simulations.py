@@ -15,7 +15,7 @@ from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.algorithms.schedules import Schedule, StepSize
 from theorylab.arrays import Array
 from theorylab.engine.kernels import loops, tables
-from theorylab.engine.kernels.compiling import aligned, sized
+from theorylab.engine.kernels.compiling import UNROLLED_DIMENSIONS, aligned, aligned_copy, sized
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.networks.base import StaticNetwork
@@ -181,7 +181,8 @@ class _TrialByTrial(CompiledSimulation):
             tables.components_table(problem.constraints),
         )
         self.groups = [
-            (key, np.stack([x, x]), self.spare()) for key, x in zip(self.setup.keys, self._state["x"], strict=True)
+            (key, aligned_copy(np.stack([x, x])), self.spare())
+            for key, x in zip(self.setup.keys, self._state["x"], strict=True)
         ]
 
     def read_copy(self, copy: int) -> Array:
@@ -197,13 +198,14 @@ class RandomProjectionLoop(_TrialByTrial):
 
     def prepare(self) -> None:
         super().prepare()
+        self.part = sized(min(self.setup.problem.dim, UNROLLED_DIMENSIONS))
         self.method = int(getattr(self.algorithm, "batch", 1)), type(self.algorithm) is RandomProjectedProximal
         self.tables = tables.weights_table(self.network), self.costs_table, self.components
 
     def advance_group(self, group: Any, first: int, steps: int) -> None:
         key, state, spare = group
         alphas = _alphas(self.algorithm.step_size, first, steps)
-        loops.random_projection(state, first, alphas, key, *self.method, *self.tables, spare, self.dim)
+        loops.random_projection(state, first, alphas, key, *self.method, *self.tables, spare, self.dim, self.part)
 
     def read_state(self) -> State:
         return {"x": self.read_copy(self.k % 2)}

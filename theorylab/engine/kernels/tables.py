@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from theorylab.arrays import Array, dense
 from theorylab.chance import Choices
-from theorylab.engine.kernels.compiling import UNROLLED_DIMENSIONS, aligned
+from theorylab.engine.kernels.compiling import UNROLLED_DIMENSIONS, aligned, aligned_copy
 from theorylab.networks.base import StaticNetwork
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.mirrors import EntropicMirror
@@ -47,7 +47,7 @@ def weights_table(network: StaticNetwork) -> Weights:
 
 
 def across_lanes(weights: Weights, dim: int, width: int) -> Weights:
-    """For points stored as (agents / width, dim, width): a column becomes the place of that agent's first coordinate."""
+    """For points stored as (agents / width, dim, width): a column becomes the place where that agent starts."""
     row, lane = np.divmod(weights.columns, width)
     return weights._replace(columns=indices(row * (dim * width) + lane))
 
@@ -151,7 +151,8 @@ def components_table(constraints: Constraints | None) -> Components | None:
         else:
             return None
     vectors, lower, upper, lengths = map(np.concatenate, zip(*parts, strict=True))
-    return Components(vectors.ravel(), lower, upper, lengths, draws_table(constraints.choices, constraints.members))
+    draws = draws_table(constraints.choices, constraints.members)
+    return Components(aligned_copy(vectors).ravel(), lower, upper, lengths, draws)
 
 
 class Costs(NamedTuple):
@@ -166,5 +167,5 @@ def costs_table(objective: Objective) -> Costs | None:
     if type(objective) is Quadratic:
         return Costs(True, objective.hessians.ravel(), objective.centers.ravel())
     if type(objective) is WeightedL1:
-        return Costs(False, objective.weights.ravel(), objective.centers.ravel())
+        return Costs(False, aligned_copy(objective.weights).ravel(), aligned_copy(objective.centers).ravel())
     return None
