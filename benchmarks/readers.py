@@ -1,15 +1,11 @@
-"""Time and peak memory of each reader on an input and on one ten times as large, as a Markdown table.
+"""Time and peak memory of each reader on an input and on one ten times as large."""
 
-python benchmarks/readers.py [--scale 1]
-"""
-
-import argparse
 import gzip
 import math
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import networkx as nx
@@ -17,10 +13,10 @@ import numpy as np
 import scipy.io
 from sklearn.datasets import dump_svmlight_file
 
+from benchmarks.tables import Table
 from theorylab.readers import read_data, read_graph
 
 FEATURES = 20
-REPEATS = 3
 
 
 def examples(rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -72,10 +68,10 @@ CASES: dict[str, tuple[Callable[[Path], object], str, Callable[[Path, int], obje
 }
 
 
-def measure(read: Callable[[Path], object], path: Path) -> tuple[float, float, float]:
+def cost(read: Callable[[Path], object], path: Path, repeats: int) -> tuple[float, float, float]:
     """The file's megabytes, the best processor time in seconds, and the peak megabytes allocated."""
     seconds = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         start = time.process_time()
         read(path)
         seconds.append(time.process_time() - start)
@@ -87,24 +83,16 @@ def measure(read: Callable[[Path], object], path: Path) -> tuple[float, float, f
     return path.stat().st_size / 1e6, min(seconds), peak / 1e6
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1, help="multiply every size by this")
-    scale = parser.parse_args().scale
-    print(
-        "| format | file at 10x (MB) | time at 10x (s) | memory at 10x (MB) | size ratio | time ratio | memory ratio |"
-    )
-    print("|---|" + "---:|" * 6)
+def measure(repeats: int) -> Iterator[Table]:
+    at_ten_times = ["file at 10x (MB)", "time at 10x (s)", "memory at 10x (MB)"]
+    table = Table("Reading files", ["format", *at_ten_times, "size ratio", "time ratio", "memory ratio"])
     with tempfile.TemporaryDirectory() as folder:
         for name, (read, filename, write, size) in CASES.items():
             path, results = Path(folder, filename), []
             for factor in (1, 10):
-                write(path, round(size * scale) * factor)
-                results.append(measure(read, path))
+                write(path, size * factor)
+                results.append(cost(read, path, repeats))
             small, large = results
-            ratios = " | ".join(f"{after / before:.1f}" for before, after in zip(small, large, strict=True))
-            print(f"| {name} | {large[0]:.1f} | {large[1]:.2f} | {large[2]:.0f} | {ratios} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            ratios = [f"{after / before:.1f}" for before, after in zip(small, large, strict=True)]
+            table.add(name, f"{large[0]:.1f}", f"{large[1]:.2f}", f"{large[2]:.0f}", *ratios)
+    yield table

@@ -1,0 +1,63 @@
+"""Compiled dual averaging against a plain loop, against JAX, and on two cores against one."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from benchmarks import baselines, outside
+from benchmarks.racing import Case, Contender, race
+from benchmarks.tables import RatioTable, Table
+from theorylab.engine.running import available_cores
+
+# The steps, and the targets against the plain loop for one trial and for many.
+GRAPHS = {"cycle:100": (10_000, 15, 35), "grid:900": (2_000, 4, 7)}
+TRIALS = (16, 20)
+TWO_CORE_TARGET = 1.7
+# Threads start for each stretch between two measurements, so they need a longer run to show.
+TWO_CORE_STEPS = 100_000
+
+
+def jax_contenders(case: Case, stack: ExitStack) -> list[Contender]:
+    signed_features, radius = baselines.hinge_arrays(case)
+    arguments = {"weights": case.network.weights.toarray(), "signed_features": signed_features, "radius": radius}
+    arguments |= {"scale": baselines.theorem_scale(case), "steps": case.steps}
+    return [
+        stack.enter_context(outside.contender("jax", "with_jax", case.work * trials, trials=trials, **arguments))
+        for trials in (1, TRIALS[0])
+    ]
+
+
+def one_core(table: RatioTable, graph: str, repeats: int) -> None:
+    steps, alone_target, lanes_target = GRAPHS[graph]
+    case = Case("hinge", graph, steps)
+    ours = [case.library("dual-averaging", trials) for trials in (1, *TRIALS)]
+    with ExitStack() as stack:
+        try:
+            rivals = jax_contenders(case, stack)
+        except outside.Unavailable as reason:
+            rivals = []
+            table.notes.append(f"JAX was skipped: {reason}.")
+        loop, alone, *results = race([baselines.dual_averaging(case), *ours, *rivals], repeats)
+    lanes, jax = results[: len(TRIALS)], results[len(TRIALS) :]
+    table.compare(f"{graph}, 1 trial", loop, alone, alone_target)
+    for trials, result in zip(TRIALS, lanes, strict=True):
+        table.compare(f"{graph}, {trials} trials", loop, result, lanes_target)
+    for trials, result in zip(TRIALS, lanes, strict=True) if jax else ():
+        table.compare(f"{graph}, {trials} trials", min(jax, key=lambda each: each.nanoseconds), result, 1)
+
+
+def two_cores(table: RatioTable, repeats: int) -> None:
+    if available_cores() < 2:
+        table.notes.append("Two cores were skipped: only one is available.")
+        return
+    case = Case("hinge", "cycle:100", TWO_CORE_STEPS)
+    for trials in TRIALS:
+        one, two = race([case.library("dual-averaging", trials, jobs) for jobs in (1, 2)], repeats)
+        table.compare(f"cycle:100, {trials} trials, two cores", one, two, TWO_CORE_TARGET)
+
+
+def measure(repeats: int) -> Iterator[Table]:
+    table = RatioTable("Dual averaging")
+    for graph in GRAPHS:
+        one_core(table, graph, repeats)
+    two_cores(table, repeats)
+    yield table
