@@ -137,6 +137,13 @@ class HashedChance(Chance):
         self._calls[stream] += calls
         return first
 
+    def each_trial(self, stream: Stream) -> list["HashedChance"]:
+        """For each trial, a source that makes its part of the stream's next call."""
+        call, sources = self.reserve(stream, 1), [HashedChance(key, self.k) for key in self.keys[:, None]]
+        for source in sources:
+            source.reserve(stream, call)
+        return sources
+
     def uniform(self, stream: Stream, count: int) -> Array:
         call = self.reserve(stream, 1) * len(Stream) + int(stream)
         tag = _scramble_integer(_scramble_integer((self.k + 2) * STRIDE) + call * STRIDE)

@@ -94,12 +94,15 @@ def load_object(spec: str, kind: str = "class") -> Any:
     before, source = set(sys.modules), path.read_bytes()
     sys.modules[module.__name__] = module
     sys.path.append(str(path.parent))
+    # Cached bytecode is judged by size and whole seconds, so it could hide a quick edit of a neighbouring module.
+    no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         exec(compile(source, str(path), "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         raise InputError(f"{filename} could not be loaded: {describe_failure(error)}") from error
     finally:
-        sys.path.remove(str(path.parent))
+        sys.dont_write_bytecode = no_bytecode
+        del sys.path[-1 - sys.path[::-1].index(str(path.parent))]  # ours, and not one that was there before
         for added in sorted(set(sys.modules) - before):
             file = getattr(sys.modules[added], "__file__", None)
             if file and file.endswith(".py") and _is_users(file) and Path(file).is_relative_to(path.parent):

@@ -151,7 +151,11 @@ class StepEnv(Env):
     def subgradient(self, x: Array, only: Array | None = None) -> Array:
         world, x = self._world, self._checked("subgradient", x)
         noise = world.problem.noise
-        gradient = noise.gradient(world.problem.objective, x, self._chance) if noise else world.subgradient(x)
+        if noise and world.setup.joined_objective and isinstance(self._chance, HashedChance):
+            trials = zip(world.setup.problems, x[:, None], self._chance.each_trial(Stream.NOISE), strict=True)
+            gradient = np.concatenate([noise.gradient(own.objective, at, chance) for own, at, chance in trials])
+        else:
+            gradient = noise.gradient(world.problem.objective, x, self._chance) if noise else world.subgradient(x)
         if world.gains is not None:
             gradient = gradient * world.gains
         if only is None or only is world.everyone:

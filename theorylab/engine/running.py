@@ -20,6 +20,7 @@ from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
 
 _CURVE_SPACING = 0.25
+_HUGE = 1e140  # an estimate past this has diverged: its distances would soon overflow when squared
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def run(
         now, x = problem.at(max(k - 1, 0)), simulation.estimate()
         with np.errstate(all="ignore"):
             values = now.value(x)
-        if k and not (simulation.finite().all() and np.isfinite(values).all()):
+        if k and not (simulation.finite().all() and np.isfinite(values).all() and np.abs(x).max() < _HUGE):
             status = "diverged"
             break
         best, measured, estimates = solve(now) if problem.drift else best, now, x

@@ -85,7 +85,7 @@ def solve_quietly(program: Any, options: dict[str, Any]) -> str:
         warnings.simplefilter("ignore", UserWarning)  # "may be inaccurate": the caller judges that
         try:
             program.solve(**options)
-        except cp.SolverError:
+        except (cp.SolverError, ValueError):  # SCS raises ValueError for a program without constraints
             return "failed"
     return str(program.status).removesuffix("_inaccurate")
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from theorylab.arrays import Array, digest, finite_array, squared
 from theorylab.chance import Chance, Choices, Stream
-from theorylab.errors import InputError
+from theorylab.errors import InputError, require_count
 from theorylab.problems.polyhedra import Box
 from theorylab.problems.sets import Rows, Sets
 
@@ -42,6 +42,7 @@ class Constraints:
         self.dim = self.families[0].dim
         total = sum(family.count for family in self.families)
         if isinstance(holdings, int | np.integer):
+            require_count("the number of agents", int(holdings))
             lists, self._list_of = [np.arange(total)], np.zeros(holdings, dtype=int)
             probabilities = None if probabilities is None else [probabilities]
         else:

@@ -57,6 +57,8 @@ class Problem:
         if reach is None:
             reach = constraints.reach if constraints and 0 < constraints.reach < math.inf else 1.0
         require_positive("the reach", reach)
+        if lipschitz is not None:
+            require_positive("the Lipschitz constant", lipschitz)
         self.reach, self._lipschitz = reach, lipschitz
         self._check_parts_fit()
 
@@ -105,7 +107,9 @@ class Problem:
             return self._lipschitz
         relative, variance = self.noise.moments(self.objective, self.reach) if self.noise else (0, 0)
         exact = self.objective.lipschitz(self.reach, self.mirror.dual_order)
-        return math.sqrt(exact**2 + relative * self.reach**2 + variance) or 1.0
+        spread = math.sqrt(relative * self.reach**2 + variance)
+        # The noise is orthogonal to the subgradient on average, which helps in the Euclidean norm only.
+        return (math.hypot(exact, spread) if self.mirror.dual_order == 2 else exact + spread) or 1.0
 
     @property
     def radius(self) -> float:
@@ -128,6 +132,7 @@ class Problem:
         return self.constraints.violation(x) if self.constraints else np.zeros(x.shape[:-1])
 
     def fingerprint(self) -> str:
-        parts = [self.objective.fingerprint(), self.constraints and self.constraints.fingerprint(), self.regularizer]
-        parts += [self.noise, type(self.mirror).__name__, digest(self.start), self.reach, self._lipschitz]
-        return " ".join(map(str, parts))
+        parts: list[Any] = [self.objective.fingerprint(), self.constraints and self.constraints.fingerprint()]
+        parts += [self.regularizer, self.noise, type(self.mirror).__name__, digest(self.start)]
+        parts += [self.reach, self._lipschitz]
+        return " ".join(map(str, parts)) + (" drifting" if self.drift else "")
