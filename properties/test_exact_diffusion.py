@@ -1,0 +1,31 @@
+"""Exact diffusion."""
+
+import pytest
+from hypothesis import given
+
+import theorylab as tl
+from properties import support
+from properties.support import cases
+from reference import first_order as reference
+from reference import stored
+
+
+@given(cases(held=(0, 0), symmetric=True))
+def test_follows_the_two_step_recursion(case):
+    simulation = support.started(tl.algorithm("exact-diffusion", alpha=case.scale / 4), case.problem, case.network)
+    support.assert_follows(simulation, reference.exact_diffusion(case.instance, case.weights, case.x, case.scale / 4))
+
+
+@given(cases(("quadratic",), held=(0, 0), symmetric=True))
+def test_default_step(case):
+    simulation = support.started(tl.algorithm("exact-diffusion"), case.problem, case.network)
+    support.assert_follows(
+        simulation, reference.exact_diffusion(case.instance, case.weights, case.x, 1 / case.curvature)
+    )
+
+
+@pytest.mark.parametrize("graph", ["star:4", "cycle:4"])
+def test_every_agent_reaches_the_optimum(graph):
+    problem = support.to_problem(reference.INSTANCES["free"])
+    points = support.final_points(tl.algorithm("exact-diffusion"), problem, tl.network(graph), 300)
+    assert support.farthest(points, stored.load("first_order")["free"][0]) <= support.STORED_POINT

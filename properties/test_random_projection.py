@@ -1,0 +1,82 @@
+"""Distributed random projection, with its mini-batch and centralized forms."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import theorylab as tl
+from properties import support
+from properties.support import SCHEDULE, STEPS, assert_close, assert_same_distribution, cases
+from reference import random_projection as reference
+from reference import stored
+from theorylab.networks.base import StaticNetwork
+
+OPTIMA = stored.load("random_projection")
+SPLIT = reference.INSTANCES["split"]
+
+
+@given(cases(most_agents=3), st.sampled_from([1, 2]))
+def test_distributed_step(case, batch):
+    outcomes = case.outcomes(tl.algorithm("random-projection", step_size=case.schedule, batch=batch))
+    expected = reference.distributed(case.instance, case.sampling, case.weights, case.x, case.alpha, batch)
+    assert_same_distribution(outcomes, expected)
+
+
+@given(cases(held=(1, 2), most_agents=2), st.sampled_from([1, 2]))
+def test_centralized_step(case, batch):
+    algorithm = tl.algorithm("centralized-random-projection", step_size=case.schedule, batch=batch)
+    expected = reference.centralized(case.instance, case.sampling, case.x[0], case.alpha, batch)
+    assert_same_distribution(case.outcomes(algorithm, {"x": case.common_x}), expected)
+
+
+@given(cases(most_agents=3))
+def test_starts_and_defaults(case):
+    distributed, centralized = tl.algorithm("random-projection"), tl.algorithm("centralized-random-projection")
+    assert_close(support.started(distributed, case.problem, case.network).estimate()[0], case.x)
+    mean = np.tile(case.x.mean(axis=0), (len(case.x), 1))
+    assert_close(support.started(centralized, case.problem, case.network).estimate()[0], mean)
+    expected = reference.distributed(case.instance, case.sampling, case.weights, case.x, 1 / (case.k + 1))
+    assert_same_distribution(case.outcomes(distributed), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "network", "batch"),
+    [
+        ("random-projection", "star", 1),
+        ("random-projection", "blinking", 1),
+        ("random-projection", "blinking", 3),
+        ("centralized-random-projection", "star", 4),
+    ],
+)
+def test_every_agent_nears_the_optimum_of_split_sets(name, network, batch):
+    algorithm, optimum = tl.algorithm(name, step_size=SCHEDULE, batch=batch), OPTIMA["split"][0]
+    points = support.final_points(algorithm, support.to_problem(SPLIT), support.NETWORKS[network](), STEPS)
+    # A binding component is one of two, so on average two steps' pull builds up between projections on it.
+    assert support.farthest(points, optimum) <= 2 * support.drift_allowance(SPLIT, optimum)
+
+
+def test_row_stochastic_weights_lead_to_the_perron_weighted_minimizer():
+    algorithm, network = tl.algorithm("random-projection", step_size=SCHEDULE), StaticNetwork(reference.ROW_STOCHASTIC)
+    points = support.final_points(algorithm, support.to_problem(SPLIT), network, STEPS)
+    wrong = OPTIMA["split, weighted by the Perron vector"][0]
+    allowance = 2 * support.drift_allowance(SPLIT, wrong)
+    assert support.farthest(points, wrong) <= allowance
+    assert np.linalg.norm(wrong - OPTIMA["split"][0]) > 5 * allowance
+
+
+def test_every_agent_nears_the_svm_classifier():
+    problem = tl.svm_problem(reference.SVM_FEATURES, reference.SVM_LABELS, 2, cost=reference.SVM_COST)
+    algorithm = tl.algorithm("random-projection", step_size=SCHEDULE, batch=3)
+    points = support.final_points(algorithm, problem, tl.network("complete:2"), 1000)
+    # Which slacks bind is sampled, so the error is that of a mean of 1000 draws of order 1.
+    assert support.farthest(points, OPTIMA["svm"][0]) <= 3 / 1000**0.5
+
+
+@pytest.mark.parametrize(
+    ("power", "words"),
+    [(0, "not square-summable"), (0.5, "not square"), (0.51, None), (1, None), (1.01, "are summable")],
+)
+def test_caveats_name_the_broken_condition(power, words):
+    caveats = tl.algorithm("random-projection", power=power).caveats(support.to_problem(SPLIT), tl.network("star:4"))
+    assert [words in caveat for caveat in caveats] == ([True] if words else [])
