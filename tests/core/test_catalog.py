@@ -1,0 +1,154 @@
+"""Algorithms by name, and variants in users' files."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import cloudpickle
+import pytest
+
+import theorylab as tl
+from theorylab.algorithms.base import promises, requirements
+from theorylab.algorithms.catalog import ALGORITHMS, fingerprint, name_of, origin_of
+
+SOURCE = """\
+from dataclasses import dataclass
+
+import theorylab as tl
+from neighbour_of_variant import FACTOR
+
+
+@dataclass(frozen=True)
+class Mine(tl.Algorithm):
+    alpha: float = 0.5
+    requires = {"smooth", "unconstrained", "static_network"}
+
+    def init(self, x0, env):
+        return {"x": x0}
+
+    def step(self, state, env):
+        return {"x": state["x"] + self.alpha / FACTOR}
+"""
+
+
+@pytest.fixture
+def file(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    (tmp_path / "neighbour_of_variant.py").write_text("FACTOR = 2\n")
+    (tmp_path / "variant.py").write_text(SOURCE)
+    return tmp_path / "variant.py"
+
+
+def one_step(algorithm):
+    return tl.run(algorithm, tl.problem("quadratic", 2), "path:2", 1).estimates[0, 0, 0]
+
+
+def test_a_variant_runs_with_its_sibling_and_its_parameters(file):
+    algorithm = tl.algorithm(f"{file}:Mine", alpha=3.0)
+    assert one_step(algorithm) == one_step(pickle.loads(cloudpickle.dumps(algorithm))) == 1.5
+    assert (name_of(algorithm), origin_of(algorithm)) == ("Mine", f"{file}:Mine")
+
+
+@pytest.mark.parametrize("on_path", [False, True])
+def test_loading_leaves_the_interpreter_as_it_was(file, on_path, monkeypatch):
+    if on_path:
+        monkeypatch.syspath_prepend(file.parent)
+    path = list(sys.path)
+    tl.algorithm(f"{file}:Mine")
+    assert sys.path == path and not sys.dont_write_bytecode
+    assert not [name for name in sys.modules if name.endswith(("_user_variant", "neighbour_of_variant"))]
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "words"),
+    [
+        (None, ":Mine", "no such file"),
+        (SOURCE, "", "name the class too"),
+        (SOURCE, ":Yours", "has no class 'Yours'; it defines: Mine"),
+        ("x = 1\ndef broken(:\n", ":Mine", "variant.py, line 2: SyntaxError"),
+        ("import not_a_module_at_all\n", ":Mine", "line 1, in <module>: ModuleNotFoundError"),
+        ("raise SystemExit(3)\n", ":Mine", "SystemExit"),
+        ("class Mine: pass\n", ":Mine", "not a subclass"),
+        ("import theorylab as tl\nclass Mine(tl.Algorithm): pass\n", ":Mine", "must define init and step"),
+        (SOURCE.replace(" = 0.5", ""), ":Mine", "could not be created"),
+        (SOURCE.replace("/ FACTOR", "/ 0"), ":Mine", "variant.py, line 16, in step: ZeroDivisionError"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_file_gets_one_clear_line(file, source, name, words):
+    file.unlink() if source is None else file.write_text(source)
+    with pytest.raises(tl.InputError) as caught:
+        one_step(f"{file}{name}")
+    assert words in str(caught.value) and "\n" not in str(caught.value)
+
+
+def test_the_fingerprint_follows_the_source_and_the_settings(file):
+    seen = [fingerprint(tl.algorithm(f"{file}:Mine")), fingerprint(tl.algorithm(f"{file}:Mine", alpha=1.0))]
+    assert fingerprint(tl.algorithm(f"{file}:Mine")) == seen[0]
+    file.write_text(SOURCE.replace("+ self", "- self"))
+    seen.append(fingerprint(tl.algorithm(f"{file}:Mine")))
+    file.with_name("neighbour_of_variant.py").write_text("FACTOR = 4\n")
+    seen.append(fingerprint(tl.algorithm(f"{file}:Mine")))
+    assert len(set(seen)) == 4
+
+
+def test_a_sibling_edited_within_the_second_is_read_afresh(file):
+    sibling = file.with_name("neighbour_of_variant.py")
+    stamp = sibling.stat().st_mtime
+    assert one_step(f"{file}:Mine") == 0.25
+    sibling.write_text("FACTOR = 4\n")
+    os.utime(sibling, (stamp, stamp))
+    assert one_step(f"{file}:Mine") == 0.125
+
+
+def test_fingerprints_are_the_same_in_another_process(file):
+    names = [f"{file}:Mine", *ALGORITHMS]
+    script = (
+        "import sys; from theorylab.algorithms.catalog import as_algorithm, fingerprint\n"
+        "for name in sys.argv[1:]: print(fingerprint(as_algorithm(name)))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, *names], text=True).split()
+    assert printed == [fingerprint(tl.algorithm(name)) for name in names]
+    assert len(set(printed)) == len(names)
+
+
+EXACT = "smooth unconstrained static_network symmetric_weights", "converges linear_rate"
+DECLARED = {
+    "dual-averaging": ("shared_set", "converges rate_t rate_gap noisy_gradients composite"),
+    "asynchronous-dual-averaging": ("shared_set", "converges asynchronous composite"),
+    "centralized-dual-averaging": ("shared_set coordinator", "converges rate_t noisy_gradients composite"),
+    "projected-subgradient": ("", "converges noisy_gradients"),
+    "random-projection": ("smooth", "converges"),
+    "centralized-random-projection": ("smooth coordinator", "converges"),
+    "gossip-random-projection": ("smooth", "converges asynchronous"),
+    "random-projected-proximal": ("", "converges"),
+    "random-projected-subgradient": ("", "converges"),
+    "randomized-incremental": ("coordinator", "converges"),
+    "incremental-proximal": ("coordinator", "converges"),
+    "markov-incremental": ("coordinator shared_set static_network", "converges"),
+    "diffusion-atc": ("smooth", "neighborhood"),
+    "diffusion-cta": ("smooth", "neighborhood"),
+    "consensus-projection": ("coordinator", "neighborhood"),
+    "gradient-descent": ("smooth unconstrained", "neighborhood"),
+    "extra": EXACT,
+    "gradient-tracking": ("smooth unconstrained", "converges linear_rate"),
+    "exact-diffusion": EXACT,
+    "nids": ("smooth static_network symmetric_weights", "converges linear_rate"),
+    "subgradient-push": ("unconstrained", "converges directed"),
+}
+
+
+@pytest.mark.parametrize("name", DECLARED)
+def test_built_in_names_needs_and_promises(name):
+    algorithm, (needs, promised) = tl.algorithm(name), DECLARED[name]
+    assert (name_of(algorithm), origin_of(algorithm)) == (name, None)
+    assert (requirements(algorithm), set(promises(algorithm))) == (set(needs.split()), set(promised.split()))
+
+
+def test_flat_settings_and_exponents():
+    assert tl.algorithm("projected-subgradient", scale=3.0).step_size == tl.Schedule(3.0, 0.6)
+    assert tl.algorithm("dual-averaging", scale=3.0).step_size == tl.Schedule(3.0, 0.5)
+    assert tl.algorithm("diffusion-cta", rho=0.2).penalty == tl.Penalty("quadratic", 0.2)
+    assert name_of(tl.algorithm("extra", alpha=0.1)) == "Extra"
+    assert [promises(tl.algorithm("dual-averaging"))[word] for word in ("rate_t", "rate_gap")] == [0.5, 1]
