@@ -7,8 +7,10 @@ from theorylab.algorithms.schedules import Schedule
 from theorylab.engine.expectation import outcomes
 from theorylab.engine.running import Run, run
 from theorylab.errors import InputError
+from theorylab.experiments.compare import compare
 from theorylab.experiments.report import Report
 from theorylab.experiments.scaling import scaling
+from theorylab.experiments.studies import study
 from theorylab.experiments.sweep import Workers
 from theorylab.networks.base import PeriodicNetwork
 from theorylab.networks.build import network
@@ -25,7 +27,16 @@ from theorylab.problems.problem import Problem
 from theorylab.problems.regularizers import Regularizer
 from theorylab.problems.sets import Ball, Inequality
 from theorylab.readers import read_data, read_graph
+from theorylab.readers.study import read_study
 from theorylab.reporting import load_report, write_report
+from theorylab.theory import strategies
+from theorylab.theory.assumptions import assumptions
+from theorylab.theory.catalog import claims
+from theorylab.theory.claim import Claim, Sides, check_claim
+from theorylab.theory.fixed_points import steady_state
+from theorylab.theory.regularity import regularity
+from theorylab.validation.pytest_hook import parametrize_with_checks
+from theorylab.validation.runner import check_algorithm
 from theorylab.verdicts import Verdict
 
 __all__ = [
@@ -33,6 +44,7 @@ __all__ = [
     "Algorithm",
     "Ball",
     "Box",
+    "Claim",
     "ComponentStream",
     "Constraints",
     "EdgeFailure",
@@ -56,6 +68,7 @@ __all__ = [
     "Run",
     "SampledRow",
     "Schedule",
+    "Sides",
     "Simplex",
     "Slab",
     "StreamingLms",
@@ -63,17 +76,28 @@ __all__ = [
     "WeightedL1",
     "Workers",
     "algorithm",
+    "assumptions",
+    "check_algorithm",
+    "check_claim",
+    "claims",
+    "compare",
     "data_problem",
     "load_report",
     "network",
     "outcomes",
+    "parametrize_with_checks",
     "problem",
     "read_data",
     "read_graph",
+    "read_study",
+    "regularity",
     "run",
     "scaling",
     "solve",
     "solve_penalized",
+    "steady_state",
+    "strategies",
+    "study",
     "svm_problem",
     "write_report",
 ]

@@ -11,12 +11,13 @@ class InputError(ValueError):
     """The request cannot be carried out as given. The message is one line that names the cause."""
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest known one."""
+def unknown_name(kind: str, name: object, known: Iterable[str], listed_by: str | None = None) -> InputError:
+    """The error for a misspelt name, with the nearest known one. Where there are too many to list, name a command."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return InputError(f"unknown {kind} {name!r}; {hint}choose from: {', '.join(names)}")
+    choices = f"see {listed_by}" if listed_by else f"choose from: {', '.join(names)}"
+    return InputError(f"unknown {kind} {name!r}; {hint}{choices}")
 
 
 def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:

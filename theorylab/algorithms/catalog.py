@@ -7,14 +7,13 @@ import sysconfig
 import traceback
 import types
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from theorylab.algorithms.base import Algorithm, promises, requirements
-from theorylab.algorithms.diffusion import ConsensusProjection, PenalizedDiffusion
+from theorylab.algorithms.diffusion import CombineThenAdapt, ConsensusProjection, PenalizedDiffusion
 from theorylab.algorithms.dual_averaging import AsynchronousDualAveraging, CentralizedDualAveraging, DualAveraging
 from theorylab.algorithms.exact_diffusion import ExactDiffusion
 from theorylab.algorithms.extra import Extra
@@ -45,7 +44,7 @@ ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
     "incremental-proximal": IncrementalProximal,
     "markov-incremental": MarkovIncremental,
     "diffusion-atc": PenalizedDiffusion,
-    "diffusion-cta": partial(PenalizedDiffusion, combine="before"),
+    "diffusion-cta": CombineThenAdapt,
     "consensus-projection": ConsensusProjection,
     "gradient-descent": GradientDescent,
     "extra": Extra,
@@ -144,7 +143,7 @@ def as_algorithm(algorithm: Any, **parameters: Any) -> Algorithm:
         if algorithm.endswith(".py"):
             raise InputError(f"name the class too, as in {algorithm}:MyMethod")
         algorithm = load_object(algorithm) if ":" in algorithm else look_up("algorithm", algorithm, ALGORITHMS)
-    if isinstance(algorithm, partial) or (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
+    if isinstance(algorithm, type) and issubclass(algorithm, Algorithm):
         if missing := sorted(getattr(algorithm, "__abstractmethods__", ())):
             raise InputError(f"{label} must define {' and '.join(missing)}")
         try:

@@ -28,7 +28,7 @@ def curvature_range(problem: Problem) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class PenalizedDiffusion(Algorithm):
-    """Penalized diffusion in its general form (31), with a constant step `mu` and no projection.
+    """Penalized diffusion (31), with a constant step and no projection; by default adapt-then-combine (25).
 
     phi = A1 w,  zeta = phi - mu grad J(phi),  psi = zeta - mu eta grad p(zeta),  w <- A2 psi. With `combine` set to
     "after", A1 = I and this is adapt-then-combine (25); with "before", A2 = I and it is combine-then-adapt (26).
@@ -87,6 +87,13 @@ class PenalizedDiffusion(Algorithm):
             for cause, limit in limits.items()
             if self.mu >= limit
         ]
+
+
+@dataclass(frozen=True)
+class CombineThenAdapt(PenalizedDiffusion):
+    """Penalized diffusion that combines first, (26)."""
+
+    combine: str = "before"
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,10 @@ class Simulation:
 
     def __init__(self, algorithm: Algorithm, setup: Setup) -> None:
         self.algorithm, self.setup, self.world, self.k = algorithm, setup, World(setup), 0
-        self._state = self._guarded(algorithm.init, setup.start(), self.world.env(-1))
+        self._state = self.guarded(algorithm.init, setup.start(), self.world.env(-1))
         check_state(self._state, self.world.shape, "init")
 
-    def _guarded(self, function: Any, *arguments: Any) -> Any:
+    def guarded(self, function: Any, *arguments: Any) -> Any:
         try:
             with np.errstate(all="ignore"):
                 return function(*arguments)
@@ -59,7 +59,7 @@ class Simulation:
                 check_state(self._state, self.world.shape, "step")
 
     def advance(self, steps: int) -> None:
-        self._guarded(self._take_steps, steps)
+        self.guarded(self._take_steps, steps)
         self.k += steps
 
     @property
@@ -68,7 +68,7 @@ class Simulation:
 
     def estimate(self) -> Array:
         """Each agent's answer, shaped (trials, agents, dim)."""
-        estimate = self._guarded(self.algorithm.estimate, self.state)
+        estimate = self.guarded(self.algorithm.estimate, self.state)
         check_state({"x": estimate}, self.world.shape, "estimate")
         return estimate
 

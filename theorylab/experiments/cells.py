@@ -31,6 +31,11 @@ _COMPILED_SECONDS_PER_NUMBER = 0.6e-9
 _GENERAL_SECONDS = 4e-9, 25e-6  # for each number, and for each step
 
 
+def gap_or_guess(network: Network) -> float:
+    """For budgets. Weights that are not doubly stochastic have no gap, and are given a ring's."""
+    return network.gap if "doubly_stochastic" in network.traits else 1 / network.agents**2
+
+
 @dataclass(frozen=True, eq=False)
 class HittingCell:
     """T(eps), with the algorithm's steps multiplied by `gain`.
@@ -98,7 +103,7 @@ class HittingCell:
         setup = Setup(
             [made[t] for t in trials], self.network, keys, None if np.all(gains == 1) else gains, self.told_gap
         )
-        patience = _PATIENCE / (self.told_gap or self.network.gap) + 10_000
+        patience = 10_000 + _PATIENCE / (self.told_gap or gap_or_guess(self.network))
         return hitting_times(
             simulate(self.algorithm, setup), [optima[t] for t in trials], self.eps, last, done, patience
         )

@@ -68,7 +68,7 @@ def sized_graph(graph: str, n: int) -> str:
 
 def theorem_steps(ensemble: Ensemble, eps: float, gap: float) -> tuple[float, int]:
     """The usual T under Theorem 2's step, and the step at which to censor a run."""
-    problem = ensemble.problem(1, 0)
+    problem = ensemble.problem(3, 0)
     unit = (problem.radius * problem.lipschitz / eps) ** 2 / gap
     return _USUAL_STEPS * unit, math.ceil(min(max(_BUDGET * unit, 10_000), 1e15))
 

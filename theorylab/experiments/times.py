@@ -54,15 +54,23 @@ class Times:
         x = self.x if against is None else against
         return fit_power(x, self.values(measure)) if self.complete and np.ptp(np.log(x)) > _LEAST_LOG_SPAN else None
 
-    def judge(self, lowest: float, highest: float) -> Judgement:
-        """Against an upper bound on the exponent, which is known to lie from `lowest` to `highest`."""
+    def reached(self) -> Judgement:
+        """Whether every run hit."""
         if self.failure:
             return Judgement(Verdict.FAIL, f"a run failed: {self.failure}")
         if self.count("diverged"):
             return Judgement(Verdict.FAIL, f"{self.count('diverged')} run(s) diverged")
+        if self.count("censored"):
+            return Judgement(Verdict.INCONCLUSIVE, f"{self.count('censored')} run(s) were censored")
+        return Judgement(Verdict.PASS, "holds")
+
+    def judge(self, lowest: float, highest: float, tolerance: float = TOLERANCE) -> Judgement:
+        """Against an upper bound on the exponent, which is known to lie from `lowest` to `highest`."""
+        if self.reached().verdict == Verdict.FAIL:
+            return self.reached()
         if reason := too_little_evidence(self.x, None if self.exact else len(self.results[0])):
             return Judgement(Verdict.INCONCLUSIVE, reason)
-        judgement = judge_bound(fit_power(self.x, self.values()), lowest - TOLERANCE, highest + TOLERANCE)
+        judgement = judge_bound(fit_power(self.x, self.values()), lowest - tolerance, highest + tolerance)
         if self.complete:
             trivial = (self.values() == 1).any()
             return Judgement(Verdict.INCONCLUSIVE, "a run was within eps at its first step") if trivial else judgement
@@ -70,7 +78,7 @@ class Times:
         censored = [None in row for row in self.hits()]
         if judgement.verdict == Verdict.FAIL and np.all(leverage(self.x)[censored] >= 0):
             return Judgement(Verdict.FAIL, "exceeds the bound, even by the censored runs' lower bounds")
-        return Judgement(Verdict.INCONCLUSIVE, f"{self.count('censored')} run(s) were censored")
+        return self.reached()
 
     def series(self, label: str, measure: str = "steps") -> list[Series]:
         """Geometric means with their intervals; and, apart, lower bounds where a run was censored."""

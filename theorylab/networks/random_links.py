@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from theorylab.arrays import Array, Matrix, digest, finite_matrix
 from theorylab.chance import Chance, Choices, HashedChance, Stream, trial_keys
-from theorylab.errors import InputError
+from theorylab.errors import InputError, look_up
 from theorylab.networks.base import Links, Network, along_agents, check_connected
 from theorylab.networks.build import adjacency_of
 from theorylab.networks.spectrum import second_eigenpair
@@ -212,3 +212,25 @@ class EdgeInclusion(_ThinnedMaxDegree):
     def active(self, chance: Chance) -> Array:
         picked = self._picked[chance.choose(Stream.LINKS, self._choices)]
         return (picked[:, self.first] == self.second) | (picked[:, self.second] == self.first)
+
+
+LINK_MODELS: dict[str, Any] = {
+    "edge-gossip": EdgeGossip,
+    "poisson-gossip": PoissonGossip,
+    "matching": RandomMatching,
+    "edge-inclusion": EdgeInclusion,
+    "edge-failure": EdgeFailure,
+}
+
+
+def with_links(graph: Any, links: str) -> RandomLinks:
+    """The graph under a model that is given by name, such as "matching" or "edge-failure:0.3"."""
+    name, colon, rate = links.partition(":")
+    model = look_up("link model", name, LINK_MODELS)
+    if model is not EdgeFailure and not colon:
+        return model(graph)
+    try:
+        failure = float(rate if model is EdgeFailure else "")
+    except ValueError:
+        raise InputError(f"only edge-failure takes a number, and it must, as in edge-failure:0.3; not {links!r}") from None
+    return EdgeFailure(graph, failure)

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from theorylab.arrays import Array, norm
+from theorylab.arrays import Array, dot, norm, squared
 from theorylab.errors import InputError
 from theorylab.optimum.certified import ATTEMPTS, feasible_set_model, solve_quietly
 from theorylab.problems.constraints import Constraints
+from theorylab.problems.polyhedra import Polyhedral
 
 _TOLERANCE = 1e-12
 _NEWTON_STEPS = 60
@@ -72,6 +73,17 @@ def _nearest_by_cvxpy(constraints: Constraints, point: Array, rows: Array) -> Ar
     raise InputError("no solver gave an accurate projection on the intersection of these sets")
 
 
+def _nearest_on_two(family: Polyhedral, x: Array, rows: Array) -> tuple[Array, Array]:
+    """The nearest points on the boundaries of two rows each, and whether the multipliers make them projections."""
+    normals, levels = family.normal_at(x, rows), family.level_at(x[..., None, :], rows)
+    lengths, cross = squared(normals), dot(normals[..., 0, :], normals[..., 1, :])[..., None]
+    determinant = lengths.prod(axis=-1, keepdims=True) - cross**2
+    independent = determinant > 1e-4 * cross**2
+    multipliers = (lengths[..., ::-1] * levels - cross * levels[..., ::-1]) / np.where(independent, determinant, 1)
+    valid = independent & ((multipliers >= 0) | family.rows.equality[rows])
+    return x - (multipliers[..., None] * normals).sum(axis=-2), valid.all(axis=-1)
+
+
 def _project(constraints: Constraints, x: Array, held: Array | None) -> Array:
     """`held` lists each agent's rows, shaped (agents, most) with repeats as padding; None stands for all rows."""
 
@@ -82,11 +94,18 @@ def _project(constraints: Constraints, x: Array, held: Array | None) -> Array:
             return constraints.excess(constraints.families[0].level_at(points[..., None, :], held), held)
         return constraints.excess(constraints.levels(points)[..., np.arange(len(held))[:, None], held], held)
 
-    # The projection on the most violated component is the answer whenever it lies in all the others.
-    worst = excess_at(x).argmax(axis=-1)
-    worst_row = worst if held is None else held[np.arange(len(held)), worst]
-    projected = constraints.project_component(x, constraints.rows.component[worst_row])
-    unsettled = excess_at(projected).max(axis=-1) > _TOLERANCE * (1 + norm(x))
+    def worst_row(excess: Array) -> Array:
+        return excess.argmax(axis=-1) if held is None else held[np.arange(len(held)), excess.argmax(axis=-1)]
+
+    # A projection on some of the sets is the answer whenever it lies in the rest. One or two mostly do, for all at once.
+    first, tolerance = worst_row(excess_at(x)), _TOLERANCE * (1 + norm(x))
+    projected = constraints.project_component(x, constraints.rows.component[first])
+    excess = excess_at(projected)
+    unsettled = excess.max(axis=-1) > tolerance
+    if len(constraints.families) == 1 and isinstance(constraints.families[0], Polyhedral) and unsettled.any():
+        on_two, valid = _nearest_on_two(constraints.families[0], x, np.stack([first, worst_row(excess)], axis=-1))
+        settled = unsettled & valid & (excess_at(on_two).max(axis=-1) <= tolerance)
+        projected, unsettled = np.where(settled[..., None], on_two, projected), unsettled & ~settled
     for place in map(tuple, np.argwhere(unsettled)):
         rows = np.arange(len(constraints.rows.component)) if held is None else np.unique(held[place[-1]])
         nearest = _nearest_by_newton(constraints, x[place], rows, projected[place])
@@ -117,6 +136,6 @@ class OwnProjection:
     def __call__(self, x: Array) -> Array:
         if self._constraints.one_each:
             return self._constraints.project_component(x, self._only_components)
-        if self._constraints.is_shared:
+        if self._constraints.is_shared or len(self._constraints.rows.component) == 0:
             return project_on_all(self._constraints, x)
         return np.where(self._free, x, _project(self._constraints, x, self._held))

@@ -146,6 +146,12 @@ def balls(agents: int, seed: int = 0, dim: int = 100) -> Problem:
     return Problem(objective, constraints, start=rng.uniform(-2, 2, (agents, dim)))
 
 
+def half_spaces_at(degrees: float) -> Constraints:
+    """Two half-planes through the origin whose normals are at this angle, held by one agent."""
+    angle = math.radians(degrees)
+    return Constraints(HalfSpace([[1, 0], [math.cos(angle), math.sin(angle)]], 0), 1)
+
+
 def subnetwork_weights(groups: int = 16) -> Matrix:
     """Iiduka's ring of cliques of four, each sharing one agent with the next. There are 3 * groups agents."""
     clique = np.array([[1, 1, 1, 1], [1, 3, 3, 1], [1, 3, 3, 1], [1, 1, 1, 1]]) / 8
@@ -176,7 +182,7 @@ def lms(agents: int, seed: int = 0) -> Problem:
 
 
 def tracking(agents: int, seed: int = 0) -> Problem:
-    """The same, but after step 160 the polygon shrinks, turns and moves."""
+    """As lms, but after step 160 the polygon shrinks, turns and moves."""
     objective, noise = _lms_parts(generator(seed, "lms"), agents)
 
     def at(k: int, drift: Callable[[int], Problem] | None = None) -> Problem:

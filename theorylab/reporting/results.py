@@ -37,7 +37,7 @@ def _installed_versions() -> dict[str, str]:
     return own | {library: version(library) for library in _LIBRARIES}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """`value` in JSON's own types, with None for NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -49,13 +49,13 @@ def _plain(value: Any) -> Any:
         # A file name that is not UTF-8 arrives with lone surrogates.
         return str(value).encode(errors="backslashreplace").decode()
     if isinstance(value, Mapping):
-        return {_plain(str(key)): _plain(item) for key, item in value.items()}
+        return {plain(str(key)): plain(item) for key, item in value.items()}
     if dataclasses.is_dataclass(value):
-        fields = {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        fields = {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
         if isinstance(value, Table):
             fields["rows"] = [[_yes_or_no(cell) for cell in row] for row in fields["rows"]]
         return fields
-    return [_plain(item) for item in value]
+    return [plain(item) for item in value]
 
 
 def _yes_or_no(cell: Value) -> Value:
@@ -70,12 +70,12 @@ def report_json(report: Report) -> dict[str, Any]:
     for key in report.data.keys() & _OWN_KEYS:
         if key not in summary or summary[key] != report.data[key]:
             raise ValueError(f"report.data may not set {key!r}, which results.json uses itself")
-    return _plain(summary)
+    return plain(summary)
 
 
 def to_document(report: Report) -> dict[str, Any]:
     page = {name: getattr(report, name) for name in _PAGE_FIELDS}
-    return report_json(report) | _plain({"records": report.records, "report": page})
+    return report_json(report) | plain({"records": report.records, "report": page})
 
 
 @functools.cache

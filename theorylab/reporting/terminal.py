@@ -1,6 +1,5 @@
 """Tables for the terminal."""
 
-import shutil
 from typing import TYPE_CHECKING
 
 from theorylab.experiments.report import Table
@@ -38,7 +37,7 @@ def _column_widths(table: Table, available: int) -> list[int]:
     return widths
 
 
-def terminal_table(table: Table) -> "rich.table.Table":
+def terminal_table(table: Table, width: int = 80) -> "rich.table.Table":
     """The table for a Rich console. Every string goes in as `Text`, which Rich never reads as markup."""
     import rich.box
     import rich.table
@@ -54,12 +53,10 @@ def terminal_table(table: Table) -> "rich.table.Table":
         pad_edge=False,
         padding=(0, _GAP - 1, 0, 0),
     )
-    widths = _column_widths(table, shutil.get_terminal_size().columns)
-    for name, numeric, width in zip(table.columns, numeric_columns(table), widths, strict=True):
+    widths = _column_widths(table, width)
+    for name, numeric, most in zip(table.columns, numeric_columns(table), widths, strict=True):
         # Folding, unlike the default ellipsis, loses no digit in a narrow window.
-        shown.add_column(
-            Text(printable(name)), justify="right" if numeric else "left", overflow="fold", max_width=width
-        )
+        shown.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold", max_width=most)
     for row in table.rows:
         shown.add_row(*(Text(format_value(value), _STYLES[verdict_of(value)]) for value in row))
     return shown

@@ -32,7 +32,10 @@ def _sampling_and_regularity(problem: Problem) -> tuple[Finding, Finding]:
     if bracket.infinite:
         return sampling, (Verdict.FAIL, bracket.method)
     certified = bracket.upper < math.inf and bracket.region == "everywhere"
-    return sampling, (Verdict.PASS if certified else Verdict.INCONCLUSIVE, f"c is from {bracket.lower:.4g} to {bracket.upper:.4g}")
+    return sampling, (
+        Verdict.PASS if certified else Verdict.INCONCLUSIVE,
+        f"c is from {bracket.lower:.4g} to {bracket.upper:.4g}",
+    )
 
 
 def _links(network: Any) -> tuple[Finding, Finding]:

@@ -22,10 +22,13 @@ from theorylab.theory.claim import Paper, Sides
 BASICS = Paper("basics", "", "Projections, weights and subgradients")
 _LEMMA_1 = "Lee and Nedić, Lemma 1"
 
-_sets_and_points = st.integers(1, 4).flatmap(lambda d: st.tuples(strategies.sets(d), strategies.arrays(2, d, low=-6, high=6)))
+_sets_and_points = st.integers(1, 4).flatmap(
+    lambda d: st.tuples(strategies.sets(d), strategies.arrays(2, d, low=-6, high=6))
+)
 objectives_and_points = st.tuples(st.integers(1, 3), st.integers(1, 3)).flatmap(
     lambda size: st.tuples(
-        strategies.objectives(*size) | strategies.sample_losses(*size, *LOSSES), strategies.arrays(2, *size, low=-4, high=4)
+        strategies.objectives(*size) | strategies.sample_losses(*size, *LOSSES),
+        strategies.arrays(2, *size, low=-4, high=4),
     )
 )
 small_graphs = st.integers(2, 8).flatmap(strategies.graphs)
@@ -43,7 +46,9 @@ def _about_projections(fault: str, factor: float) -> dict[str, Any]:
     return {"cases": _sets_and_points, "subject": _project, "broken": {fault: _relaxed(factor)}}
 
 
-@BASICS.claim("nonexpansive", _LEMMA_1 + "(a)", "|Px - Py| <= |x - y|", **_about_projections("an overshooting projection", 3))
+@BASICS.claim(
+    "nonexpansive", _LEMMA_1 + "(a)", "|Px - Py| <= |x - y|", **_about_projections("an overshooting projection", 3)
+)
 def _nonexpansive(project: Any, case: tuple[Sets, Array]) -> Sides:
     (x, y), (px, py) = case[1], project(*case)
     return Sides(norm(px - py), norm(x - y))
@@ -61,7 +66,11 @@ def _firmly_nonexpansive(project: Any, case: tuple[Sets, Array]) -> Sides:
 
 
 @BASICS.claim(
-    "projection-progress", _LEMMA_1 + "(b)", "|Px - y|^2 + |Px - x|^2 <= |x - y|^2", "y in the set", **_about_projections("a reflection", 2)
+    "projection-progress",
+    _LEMMA_1 + "(b)",
+    "|Px - y|^2 + |Px - x|^2 <= |x - y|^2",
+    "y in the set",
+    **_about_projections("a reflection", 2),
 )
 def _progress(project: Any, case: tuple[Sets, Array]) -> Sides:
     sets, (x, y) = case
@@ -75,7 +84,9 @@ def _idempotent(project: Any, case: tuple[Sets, Array]) -> Sides:
     return Sides.equal(project(case[0], once), once)
 
 
-@BASICS.claim("projection-is-nearest", "definition", "Px is CVXPY's nearest point", **_about_projections("half a projection", 0.5))
+@BASICS.claim(
+    "projection-is-nearest", "definition", "Px is CVXPY's nearest point", **_about_projections("half a projection", 0.5)
+)
 def _nearest(project: Any, case: tuple[Sets, Array]) -> Sides:
     sets, (x, _) = case
     nearest = solve(Problem(Quadratic(np.eye(sets.dim), x), sets))
@@ -95,7 +106,9 @@ def _own_degree_weights(adjacency: Any) -> Any:
     subject=lambda rule, adjacency: rules.RULES[rule](adjacency),
     broken={
         "each agent using its own degree": lambda rule, adjacency: _own_degree_weights(adjacency),
-        "weights that ignore the graph": lambda rule, adjacency: sp.csr_array(np.ones(adjacency.shape) / adjacency.shape[0]),
+        "weights that ignore the graph": lambda rule, adjacency: sp.csr_array(
+            np.ones(adjacency.shape) / adjacency.shape[0]
+        ),
     },
 )
 def _weights(make: Any, case: tuple[Any, str]) -> Sides:
@@ -131,7 +144,10 @@ def _gaps(gap_of: Any, case: tuple[str, int]) -> Sides:
     "f(x) + <g(x), y - x> <= f(y), for every kind of objective",
     cases=objectives_and_points,
     subject=lambda objective, x: objective.subgradient(x),
-    broken={"a flipped gradient": lambda f, x: -f.subgradient(x), "half the gradient": lambda f, x: f.subgradient(x) / 2},
+    broken={
+        "a flipped gradient": lambda f, x: -f.subgradient(x),
+        "half the gradient": lambda f, x: f.subgradient(x) / 2,
+    },
     examples=40,
 )
 def _subgradient(subgradient: Any, case: tuple[Objective, Array]) -> Sides:

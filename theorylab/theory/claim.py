@@ -142,7 +142,6 @@ class ClaimResult:
     case, lhs, rhs: the smallest counterexample found, and the two sides there.
     """
 
-    claim: Claim
     verdict: Verdict
     tightness: float | None
     checked: int
@@ -186,7 +185,12 @@ class _Search:
     def generate(self, strategy: SearchStrategy[Any], examples: int, seed: int, shrink: bool) -> None:
         phases = [Phase.generate, Phase.target, *([Phase.shrink] if shrink else [])]
         quiet: dict[str, Any] = {"verbosity": Verbosity.quiet, "report_multiple_bugs": False, "print_blob": False}
-        free: dict[str, Any] = {"database": None, "deadline": None, "derandomize": False, "suppress_health_check": list(HealthCheck)}
+        free: dict[str, Any] = {
+            "database": None,
+            "deadline": None,
+            "derandomize": False,
+            "suppress_health_check": list(HealthCheck),
+        }
 
         @with_seed(seed)
         @settings(max_examples=examples, phases=phases, **quiet, **free)
@@ -199,10 +203,14 @@ class _Search:
         except Unsatisfiable:
             pass
         except Flaky as error:
-            raise InputError(f"claim {self.claim.id} gave different answers for one case; does it keep state?") from error
+            raise InputError(
+                f"claim {self.claim.id} gave different answers for one case; does it keep state?"
+            ) from error
 
 
-def check_claim(claim: Claim, subject: Any = None, *, examples: int | None = None, seed: int = 0, shrink: bool = True) -> ClaimResult:
+def check_claim(
+    claim: Claim, subject: Any = None, *, examples: int | None = None, seed: int = 0, shrink: bool = True
+) -> ClaimResult:
     """Search for a violation, steered towards the cases that use most of the bound.
 
     Args:
@@ -221,9 +229,9 @@ def check_claim(claim: Claim, subject: Any = None, *, examples: int | None = Non
             search.generate(claim.cases, examples or claim.examples, seed, shrink)
     except _Violated:
         verdict = Verdict.REFUTED if claim.corrected and subject is None else Verdict.FAIL
-        return ClaimResult(claim, verdict, None, search.checked, *(search.counterexample or ()))
+        return ClaimResult(verdict, None, search.checked, *(search.counterexample or ()))
     tightness = search.tightness if math.isfinite(search.tightness) else None
-    return ClaimResult(claim, Verdict.PASS if search.checked else Verdict.SKIPPED, tightness, search.checked)
+    return ClaimResult(Verdict.PASS if search.checked else Verdict.SKIPPED, tightness, search.checked)
 
 
 @dataclass(frozen=True)
@@ -243,7 +251,9 @@ class Paper:
             if "corrected" in parts:
                 full["corrected"] = f"{self.key}-{parts['corrected']}"
             source = f"{self.authors}, {place}" if self.authors else place
-            self.claims.append(Claim(f"{self.key}-{name}", sides, source=source, statement=statement, assumptions=assumptions, **full))
+            self.claims.append(
+                Claim(f"{self.key}-{name}", sides, source=source, statement=statement, assumptions=assumptions, **full)
+            )
             return sides
 
         return register

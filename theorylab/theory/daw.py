@@ -31,7 +31,11 @@ _ROOT_STEP = Schedule(0.25, 0.5)
 
 
 def _about_runs(*faults: str, cases: Any = None) -> dict[str, Any]:
-    return {"cases": run_cases(_SHORT) if cases is None else cases, "subject": DualAveraging, "broken": broken(DualAveraging, *faults)}
+    return {
+        "cases": run_cases(_SHORT) if cases is None else cases,
+        "subject": DualAveraging,
+        "broken": broken(DualAveraging, *faults),
+    }
 
 
 def _mirror(env: Env, z: Array, alpha: Array, weight: Any) -> Array:
@@ -52,7 +56,9 @@ def _mapped(mirror: Any, case: RunCase, duals: Array, alphas: Any, weights: Any)
     return mirror(case.env(len(duals)), copies, np.reshape(alphas, (-1, 1, 1)), np.reshape(weights, (-1, 1, 1)))[:, 0]
 
 
-@DAW.claim("16", "(16)", "the mean of the z_i moves by the mean of the subgradients", **_about_runs("row-stochastic weights"))
+@DAW.claim(
+    "16", "(16)", "the mean of the z_i moves by the mean of the subgradients", **_about_runs("row-stochastic weights")
+)
 def _mean_dual(make: Maker, case: RunCase) -> Sides:
     run = Trajectory(make, case)
     return Sides.equal(run.last_z.mean(axis=0), case.problem.objective.subgradient(run.x).mean(axis=1).sum(axis=0))
@@ -97,7 +103,9 @@ for _name, _place, _composite in (("lemma-2", "Lemma 2", False), ("proposition-2
 
 for _name, _place, _composite in (("lemma-5", "Lemma 5", False), ("59", "(59)", True)):
     _statement = f"the {'composite ' * _composite}mirror step is alpha-Lipschitz from the dual norm to the norm"
-    DAW.claim(_name, _place, _statement, cases=_with_vectors(_composite), subject=_mirror, broken=_OVERSIZED)(_lipschitz_map)
+    DAW.claim(_name, _place, _statement, cases=_with_vectors(_composite), subject=_mirror, broken=_OVERSIZED)(
+        _lipschitz_map
+    )
 
 
 def _lemma_3(case: RunCase, run: Trajectory, alphas: Array) -> Sides:
@@ -146,7 +154,11 @@ def _printed_sign(make: Maker, case: RunCase) -> Sides:
 def _central_bound(case: RunCase, run: Trajectory) -> float:
     """The right side of (22) and (62)."""
     lipschitz = case.problem.lipschitz
-    return case.start_cost + lipschitz**2 * case.earlier_alphas.sum() / 2 + 2 * lipschitz * case.alphas @ run.deviations.mean(axis=1)
+    return (
+        case.start_cost
+        + lipschitz**2 * case.earlier_alphas.sum() / 2
+        + 2 * lipschitz * case.alphas @ run.deviations.mean(axis=1)
+    )
 
 
 @DAW.claim(
@@ -181,7 +193,10 @@ def _composite_bound(make: Maker, case: RunCase) -> Sides:
     "(28)",
     "|mean z(t) - z_i(t)| <= 2 L log(T sqrt(n)) / gap + 3 L",
     _LIPSCHITZ,
-    stored=lambda: [linear_case([1.0, -1.0], 40, _ROOT_STEP), linear_case([1.0] * 4 + [-1.0] * 4, 60, _ROOT_STEP, network("path:8"))],
+    stored=lambda: [
+        linear_case([1.0, -1.0], 40, _ROOT_STEP),
+        linear_case([1.0] * 4 + [-1.0] * 4, 60, _ROOT_STEP, network("path:8")),
+    ],
     **_about_runs("no mixing"),
 )
 def _deviation(make: Maker, case: RunCase) -> Sides:
@@ -208,7 +223,9 @@ def _deviation(make: Maker, case: RunCase) -> Sides:
 )
 def _theorem_2(make: Maker, case: RunCase) -> Sides:
     problem, net, steps = case.problem, case.network, case.steps
-    bound = 8 * problem.radius * problem.lipschitz * math.log(steps * math.sqrt(net.agents)) / math.sqrt(steps * net.gap)
+    bound = (
+        8 * problem.radius * problem.lipschitz * math.log(steps * math.sqrt(net.agents)) / math.sqrt(steps * net.gap)
+    )
     return Sides(case.final_errors(make()), bound)
 
 

@@ -13,7 +13,14 @@ from theorylab.algorithms.schedules import Schedule
 from theorylab.arrays import Array, Matrix, norm
 from theorylab.chance import HashedChance, trial_keys
 from theorylab.engine.expectation import every_weight_matrix
-from theorylab.networks.random_links import EdgeFailure, EdgeGossip, EdgeInclusion, PoissonGossip, RandomLinks, RandomMatching
+from theorylab.networks.random_links import (
+    EdgeFailure,
+    EdgeGossip,
+    EdgeInclusion,
+    PoissonGossip,
+    RandomLinks,
+    RandomMatching,
+)
 from theorylab.networks.weights import degrees, laplacian, max_degree
 from theorylab.problems.noise import GradientNoise
 from theorylab.theory import strategies
@@ -43,7 +50,12 @@ def _mean_weights(net: RandomLinks) -> Array:
     "(39)",
     "P[|Phi e_i - 1/n| >= eps] <= lambda_2(E[P^T P])^steps / eps^2, for all five models of random links",
     "independent, doubly stochastic P(t); 400 trials",
-    cases=st.tuples(st.integers(2, 6).flatmap(random_networks), st.integers(1, 40), st.sampled_from([0.5, 0.25, 0.0625]), st.integers(0, 99)),
+    cases=st.tuples(
+        st.integers(2, 6).flatmap(random_networks),
+        st.integers(1, 40),
+        st.sampled_from([0.5, 0.25, 0.0625]),
+        st.integers(0, 99),
+    ),
     subject=lambda k: k,
     broken={"the same draw at every step": lambda k: 0},
     kind="statistical",
@@ -79,7 +91,9 @@ def _gossip_mean(model: Any, graph: Matrix) -> Sides:
 )
 def _inclusion_mean(model: Any, graph: Matrix) -> Sides:
     idle = (degrees(graph).max() / (degrees(graph).max() + 1)) ** 2
-    return Sides.equal(_mean_weights(model(graph)), idle * np.eye(graph.shape[0]) + (1 - idle) * max_degree(graph).toarray())
+    return Sides.equal(
+        _mean_weights(model(graph)), idle * np.eye(graph.shape[0]) + (1 - idle) * max_degree(graph).toarray()
+    )
 
 
 @DAW.claim(
@@ -92,7 +106,9 @@ def _inclusion_mean(model: Any, graph: Matrix) -> Sides:
 )
 def _failure_mean(model: Any, case: tuple[Matrix, float]) -> Sides:
     graph, rho = case
-    return Sides.equal(_mean_weights(model(graph, rho)), rho * np.eye(graph.shape[0]) + (1 - rho) * max_degree(graph).toarray())
+    return Sides.equal(
+        _mean_weights(model(graph, rho)), rho * np.eye(graph.shape[0]) + (1 - rho) * max_degree(graph).toarray()
+    )
 
 
 @DAW.claim(
@@ -103,7 +119,9 @@ def _failure_mean(model: Any, case: tuple[Matrix, float]) -> Sides:
     corrected="failure",
 )
 def _printed_failure_mean(subject: None, net: EdgeFailure) -> Sides:
-    printed = np.eye(net.agents) - net.rate * net.edge_weight * (np.diag(degrees(net.adjacency)) + net.adjacency.toarray())
+    printed = np.eye(net.agents) - net.rate * net.edge_weight * (
+        np.diag(degrees(net.adjacency)) + net.adjacency.toarray()
+    )
     return Sides.equal(_mean_weights(net), printed)
 
 
@@ -126,7 +144,9 @@ def _lazy_walk(laziness: float, net: RandomLinks) -> Sides:
 def _tuned(case: RunCase, share: float) -> RunCase:
     """The step that makes the bound least, and so hardest to meet."""
     problem = case.problem
-    return replace(case, schedule=Schedule(share * problem.radius * math.sqrt(case.network.gap) / problem.lipschitz, 0.5))
+    return replace(
+        case, schedule=Schedule(share * problem.radius * math.sqrt(case.network.gap) / problem.lipschitz, 0.5)
+    )
 
 
 _ABOUT_LONG_RUNS: dict[str, Any] = {
@@ -149,7 +169,9 @@ _ABOUT_LONG_RUNS: dict[str, Any] = {
 def _theorem_3(make: Maker, case: RunCase) -> Sides:
     steps, n, squared_lipschitz = case.steps, case.network.agents, case.problem.lipschitz**2
     network_factor = 6 * math.log(steps**2 * n) / case.network.gap + 1 / (steps * math.sqrt(n)) + 2
-    bound = case.start_cost + squared_lipschitz * (case.earlier_alphas.sum() / 2 + 3 * network_factor * case.alphas.sum())
+    bound = case.start_cost + squared_lipschitz * (
+        case.earlier_alphas.sum() / 2 + 3 * network_factor * case.alphas.sum()
+    )
     errors = case.final_errors(make(case.schedule), _TRIALS).max(axis=1)
     # The median is implied by the test, and shows how much of the bound is used.
     return Sides.rarely(errors > bound / steps, 1 / steps) & Sides(np.median(errors), bound / steps)
@@ -176,5 +198,7 @@ def _theorem_4(make: Maker, case: RunCase) -> Sides:
     by_azuma = 8 * span * math.sqrt(surprise / steps)
     by_freedman = 3 * span * surprise / steps + 4 * span * math.sqrt(surprise / (n * steps))
     for agent_errors in errors.T:
-        mean &= Sides.rarely(agent_errors > bound + by_azuma, _DELTA) & Sides.rarely(agent_errors > bound + by_freedman, _DELTA)
+        mean &= Sides.rarely(agent_errors > bound + by_azuma, _DELTA) & Sides.rarely(
+            agent_errors > bound + by_freedman, _DELTA
+        )
     return mean

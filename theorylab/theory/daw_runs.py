@@ -106,7 +106,12 @@ def problems(draw: st.DrawFn, agents: int, composite: bool = False, **options: A
 
 @st.composite
 def run_cases(
-    draw: st.DrawFn, steps: st.SearchStrategy[int], networks: Any = None, composite: bool = False, least_agents: int = 1, **options: Any
+    draw: st.DrawFn,
+    steps: st.SearchStrategy[int],
+    networks: Any = None,
+    composite: bool = False,
+    least_agents: int = 1,
+    **options: Any,
 ) -> RunCase:
     agents = draw(st.integers(least_agents, 5))
     problem = draw(problems(agents, composite, **options))
@@ -118,7 +123,9 @@ def run_cases(
     return RunCase(problem, net, schedule, draw(steps), target, draw(st.integers(0, 99)))
 
 
-def linear_case(slopes: list[float], steps: int, schedule: Schedule, net: Network | None = None, **options: Any) -> RunCase:
+def linear_case(
+    slopes: list[float], steps: int, schedule: Schedule, net: Network | None = None, **options: Any
+) -> RunCase:
     """f_i(x) = slopes[i] x on [-1, 1], compared with x* = -1."""
     objective = SampleLoss("linear", np.array(slopes)[:, None], np.ones(len(slopes)))
     problem = Problem(objective, origin_ball(1, 1.0), **options)

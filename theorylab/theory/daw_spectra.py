@@ -29,9 +29,15 @@ def _normalized_spectrum(adjacency: Matrix) -> Array:
     "(23)",
     "|P^t x - 1/n|_1 <= sqrt(n) |P^t x - 1/n|_2 <= sqrt(n) sigma_2^t, for x in the simplex",
     "doubly stochastic P",
-    cases=st.integers(2, 6).flatmap(lambda n: st.tuples(strategies.networks(n, {"static_network"}), st.integers(1, 30))),
+    cases=st.integers(2, 6).flatmap(
+        lambda n: st.tuples(strategies.networks(n, {"static_network"}), st.integers(1, 30))
+    ),
     subject=spectral_gap,
-    broken={"a gap that ignores negative eigenvalues": lambda weights: min(1, second_eigenpair((weights + weights.T) / 2)[0])},
+    broken={
+        "a gap that ignores negative eigenvalues": lambda weights: min(
+            1, second_eigenpair((weights + weights.T) / 2)[0]
+        )
+    },
     stored=lambda: [(StaticNetwork(np.array([[0.1, 0.9], [0.9, 0.1]])), 3)],
 )
 def _mixing(gap_of: Any, case: tuple[StaticNetwork, int]) -> Sides:
@@ -40,7 +46,9 @@ def _mixing(gap_of: Any, case: tuple[StaticNetwork, int]) -> Sides:
     deviation, root = np.linalg.matrix_power(net.weights.toarray(), steps) - 1 / net.agents, math.sqrt(net.agents)
     lengths = root * np.linalg.norm(deviation, axis=0)
     # Where sigma_2 is near 0 it comes from its square, and is good to the root of the rounding error.
-    return Sides(np.abs(deviation).sum(axis=0), lengths) & Sides(lengths, root * (1 - gap_of(net.weights)) ** steps, 1e-7)
+    return Sides(np.abs(deviation).sum(axis=0), lengths) & Sides(
+        lengths, root * (1 - gap_of(net.weights)) ** steps, 1e-7
+    )
 
 
 @DAW.claim(
@@ -53,7 +61,10 @@ def _mixing(gap_of: Any, case: tuple[StaticNetwork, int]) -> Sides:
 )
 def _lemma_4(rule: Any, adjacency: Matrix) -> Sides:
     spectrum, degree = _normalized_spectrum(adjacency), degrees(adjacency)
-    slow, alternating = 1 - degree.min() * spectrum[1] / (degree.max() + 1), degree.max() * spectrum[-1] / (degree.max() + 1) - 1
+    slow, alternating = (
+        1 - degree.min() * spectrum[1] / (degree.max() + 1),
+        degree.max() * spectrum[-1] / (degree.max() + 1) - 1,
+    )
     return Sides(1 - spectral_gap(rule(adjacency)), max(slow, alternating))
 
 

@@ -38,8 +38,12 @@ def drift(gradient: Any, tau: float, alpha: Any) -> Any:
 def _lemma_4(now: Moment, first_projection: Array, tau: float, blend: float) -> Sides:
     smoothness, alpha, z = now.objective.smoothness, now.alpha, now.v + blend * (now.z - now.v)
     lhs = squared(now.after - now.target) + 0.75 * squared(first_projection - now.v)
-    rhs = growth(smoothness, tau, alpha) * squared(now.v - now.target) - 2 * alpha * (now.values(z) - now.values(now.target))
-    rhs += (3 / (8 * tau) + 2 * alpha * smoothness) * squared(now.v - z) + drift(now.gradient_norms(now.target), tau, alpha)
+    rhs = growth(smoothness, tau, alpha) * squared(now.v - now.target) - 2 * alpha * (
+        now.values(z) - now.values(now.target)
+    )
+    rhs += (3 / (8 * tau) + 2 * alpha * smoothness) * squared(now.v - z) + drift(
+        now.gradient_norms(now.target), tau, alpha
+    )
     return Sides(lhs, rhs)
 
 
@@ -74,7 +78,11 @@ def _batch_relation(make: Maker, case: tuple[Case, float, float]) -> Sides:
 
 
 @DRP.claim(
-    "31", "(31)", "further projections bring the iterate no further from any feasible point", _SMOOTH, **_about_steps("no projection")
+    "31",
+    "(31)",
+    "further projections bring the iterate no further from any feasible point",
+    _SMOOTH,
+    **_about_steps("no projection"),
 )
 def _successive_projections(make: Maker, case: Case) -> Sides:
     now, first = _batch_and_first_projection(make, case)
@@ -90,7 +98,9 @@ def _successive_projections(make: Maker, case: Case) -> Sides:
 )
 def _move(make: Maker, case: Case) -> Sides:
     now = Moment(make, case)
-    bound = (2 + case.alpha * now.objective.smoothness) * np.sqrt(now.infeasibility) + now.alpha * now.gradient_norms(now.z)
+    bound = (2 + case.alpha * now.objective.smoothness) * np.sqrt(now.infeasibility) + now.alpha * now.gradient_norms(
+        now.z
+    )
     return Sides(norm(now.after - now.v), bound)
 
 
@@ -104,7 +114,9 @@ def _each_or_summed(now: Moment, lhs: Array, rhs: Array) -> Sides:
 
 
 def _feasibility_decrease(now: Moment, c: float) -> Sides:
-    rhs = growth(now.objective.smoothness, c, now.alpha) * now.infeasibility + drift(now.gradient_norms(now.z), c, now.alpha)
+    rhs = growth(now.objective.smoothness, c, now.alpha) * now.infeasibility + drift(
+        now.gradient_norms(now.z), c, now.alpha
+    )
     return _each_or_summed(now, now.next_infeasibility + _feasibility_gain(now, c), rhs)
 
 
@@ -145,7 +157,9 @@ def _printed_ten(make: Maker, case: Case) -> Sides:
     batch=2,
 )
 def _lemma_9(now: Moment) -> Sides:
-    lhs = now.next_distance + _feasibility_gain(now, now.c) + 2 * now.alpha * (now.values(now.z) - now.values(now.target))
+    lhs = (
+        now.next_distance + _feasibility_gain(now, now.c) + 2 * now.alpha * (now.values(now.z) - now.values(now.target))
+    )
     rhs = growth(now.objective.smoothness, now.c, now.alpha) * squared(now.v - now.target)
     return _each_or_summed(now, lhs, rhs + drift(now.gradient_norms(now.target), now.c, now.alpha))
 
@@ -170,7 +184,13 @@ def _twenty_two(now: Moment) -> Any:
 
 
 def _about_trends(fault: dict[str, Any]) -> dict[str, Any]:
-    return {"cases": trend_cases("turns", "path"), "subject": RandomProjection, "broken": fault, "kind": "trend", "examples": 2}
+    return {
+        "cases": trend_cases("turns", "path"),
+        "subject": RandomProjection,
+        "broken": fault,
+        "kind": "trend",
+        "examples": 2,
+    }
 
 
 _CONSTANT_STEP = {"a constant step": lambda schedule: RandomProjection(lambda k: 0.1)}

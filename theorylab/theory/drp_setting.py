@@ -49,7 +49,9 @@ def _constants(share: float, case: tuple[Objective, Array]) -> Sides:
     bounded = Sides(norm(gradients), share * objective.lipschitz(float(norm(points).max())))
     if objective.smoothness == np.inf:
         return bounded
-    return bounded & Sides(norm(gradients[0] - gradients[1]), share * objective.smoothness * norm(points[0] - points[1]))
+    return bounded & Sides(
+        norm(gradients[0] - gradients[1]), share * objective.smoothness * norm(points[0] - points[1])
+    )
 
 
 def _evenly_sampled(held: Constraints) -> Constraints:
@@ -67,7 +69,9 @@ def _evenly_sampled(held: Constraints) -> Constraints:
 def _sampling(sampler: Any, case: Case) -> Sides:
     held: Any = case.problem.constraints
     problem = Problem(case.problem.objective, sampler(held))
-    drawn = enumerate_step(lambda state, env: {"x": env.project_random(state["x"])}, {"x": case.x}, problem, case.network, 0)
+    drawn = enumerate_step(
+        lambda state, env: {"x": env.project_random(state["x"])}, {"x": case.x}, problem, case.network, 0
+    )
     expected = [held.squared_distances(x) @ held.sampling(agent) for agent, x in enumerate(case.x)]
     return Sides.equal(drawn.expect(squared(drawn.state["x"] - case.x)), expected)
 
@@ -84,7 +88,11 @@ def _sampling(sampler: Any, case: Case) -> Sides:
 )
 def _network_form(constant_of: Any, case: Case) -> Sides:
     held: Any = case.problem.constraints
-    c, distances, to_components = constant_of(case), squared(case.x - case.nearest(case.x)), held.squared_distances(case.x)
+    c, distances, to_components = (
+        constant_of(case),
+        squared(case.x - case.nearest(case.x)),
+        held.squared_distances(case.x),
+    )
     own = sum(row @ held.sampling(agent) for agent, row in enumerate(to_components))
     summed = Sides(distances.sum(), 4 * c * own + (4 * c + 2) * squared(case.x - case.x.mean(axis=0)).sum())
     return Sides(distances, c * to_components @ network_sampling(held)) & summed
@@ -163,7 +171,9 @@ def _exact_margin_projection(signed_features: Array, v: Array) -> Array:
     "appendix-b",
     "Appendix B, corrected",
     "the closed-form projection on an SVM component is the nearest point of its two half-spaces",
-    cases=st.integers(1, 3).flatmap(lambda d: st.tuples(strategies.arrays(d), strategies.arrays(d + 1, low=-4, high=4))),
+    cases=st.integers(1, 3).flatmap(
+        lambda d: st.tuples(strategies.arrays(d), strategies.arrays(d + 1, low=-4, high=4))
+    ),
     subject=_exact_margin_projection,
     broken={"the printed case 2": _appendix_b},
     stored=lambda: [(np.array([1.0]), np.array([1.5, -1.0]))],

@@ -36,7 +36,9 @@ def fixed_point(algorithm: Algorithm, problem: Problem, network: StaticNetwork, 
     with np.errstate(all="ignore"):
         # Newton's method can stick at a kink of the penalty; plain steps then move it on.
         for _ in range(20):
-            x = root(lambda flat: step(flat.reshape(-1, problem.dim)).ravel() - flat, x.ravel(), tol=1e-15).x.reshape(x.shape)
+            x = root(lambda flat: step(flat.reshape(-1, problem.dim)).ravel() - flat, x.ravel(), tol=1e-15).x.reshape(
+                x.shape
+            )
             if np.abs(step(x) - x).max() <= 1e-14 * (1 + np.abs(x).max()):
                 return x
             for _ in range(200):
@@ -63,9 +65,14 @@ def exact_bias(algorithm: PenalizedDiffusion, problem: Problem, network: StaticN
     mixing, identity = np.kron(network.weights.toarray(), np.eye(dim)), np.eye(n * dim)
     before = identity if algorithm.combine == "after" else mixing
     after = identity if algorithm.combine == "before" else mixing
-    penalizing, adapting = identity - mu * eta * block_diag(*curvatures), identity - mu * block_diag(*objective.hessians)
+    penalizing, adapting = (
+        identity - mu * eta * block_diag(*curvatures),
+        identity - mu * block_diag(*objective.hessians),
+    )
     gradients = objective.subgradient(everywhere).ravel()
-    bias = np.linalg.solve(identity - after @ penalizing @ adapting @ before, mu * after @ (penalizing @ gradients + eta * pulls.ravel()))
+    bias = np.linalg.solve(
+        identity - after @ penalizing @ adapting @ before, mu * after @ (penalizing @ gradients + eta * pulls.ravel())
+    )
     if held:
         offsets = (adapting @ before @ bias + mu * gradients).reshape(n, dim)
         linearized = pulls - np.einsum("nab,nb->na", curvatures, offsets)
@@ -96,4 +103,6 @@ def steady_state(algorithm: Any, problem: Problem, network: Any) -> SteadyState:
     check_fit(algorithm, problem, network)
     optimum = solve_penalized(problem, algorithm.eta, algorithm.penalty)
     point = fixed_point(algorithm, problem, network, optimum.point)
-    return SteadyState(algorithm.step_limits(problem), optimum, point, exact_bias(algorithm, problem, network, optimum.point))
+    return SteadyState(
+        algorithm.step_limits(problem), optimum, point, exact_bias(algorithm, problem, network, optimum.point)
+    )

@@ -25,7 +25,11 @@ from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import Tampered, broken
 from theorylab.theory.trends import Step, TrendCase, convergence, finite_sums, trend_cases
 
-GRP = Paper("grp", "Lee and Nedić (gossip)", "Asynchronous Gossip-Based Random Projection Algorithms for Fully Distributed Problems")
+GRP = Paper(
+    "grp",
+    "Lee and Nedić (gossip)",
+    "Asynchronous Gossip-Based Random Projection Algorithms for Fully Distributed Problems",
+)
 _Q = 0.1
 _LATE = (
     f"late states: k from 10^4 to 10^8, agents within O(1/k) of a feasible point, counts within Lemma 3's bounds for q = {_Q}; "
@@ -74,7 +78,9 @@ def _weights(change: Any, net: PoissonGossip) -> Sides:
 )
 def _wake_rates(formula: Any, net: PoissonGossip) -> Sides:
     drawn = every_weight_matrix(net)
-    return Sides.equal(drawn.expect(drawn.state["awake"][..., 0]), formula(net)) & Sides.equal(net.wake_rates, formula(net))
+    return Sides.equal(drawn.expect(drawn.state["awake"][..., 0]), formula(net)) & Sides.equal(
+        net.wake_rates, formula(net)
+    )
 
 
 def step_error_bound(net: PoissonGossip, k: Any, q: float) -> Any:
@@ -100,7 +106,11 @@ def _step_sizes(make: Maker, case: TrendCase) -> Sides:
     simulation.advance(k - 1)
     alpha = np.broadcast_to(algorithm.own_steps(simulation.state, simulation.world.env(k - 1)), (8, 4, 1))[..., 0]
     ideal, largest = 1 / (k * net.wake_rates), 2 * net.agents / (k * (1 + net.calls.data.min()))
-    return Sides(alpha, 2 * ideal, 0) & Sides(alpha, largest, 0) & Sides(np.abs(alpha - ideal), step_error_bound(net, k, 0.49), 0)
+    return (
+        Sides(alpha, 2 * ideal, 0)
+        & Sides(alpha, largest, 0)
+        & Sides(np.abs(alpha - ideal), step_error_bound(net, k, 0.49), 0)
+    )
 
 
 @dataclass(frozen=True)
@@ -144,9 +154,16 @@ class _Event:
         k, smoothness = self.case.k + 1, self.case.problem.objective.smoothness
         c = exact_constant(self.case) * (1 if "shared_set" in self.case.problem.traits else 4)
         a, low, high = step_error_bound(net, k, _Q), net.wake_rates.min(), net.wake_rates.max()
-        gradient = max(self.gradient_norms(x).max() for x in (self.z, self.z.mean(axis=1, keepdims=True), self.case.feasible))
+        gradient = max(
+            self.gradient_norms(x).max() for x in (self.z, self.z.mean(axis=1, keepdims=True), self.case.feasible)
+        )
         growing = (1 + 4 * smoothness**2) * high * a + (8 + 24 * c) * smoothness**2 / (k**2 * low)
-        return growing, (4 * high * a + (8 + 16 * c) / (k**2 * low)) * gradient**2, (low / 2 - high * a) / c - 2 * smoothness / k, gradient
+        return (
+            growing,
+            (4 * high * a + (8 + 16 * c) / (k**2 * low)) * gradient**2,
+            (low / 2 - high * a) / c - 2 * smoothness / k,
+            gradient,
+        )
 
 
 @st.composite
@@ -154,7 +171,9 @@ def _late_states(draw: st.DrawFn) -> tuple[Case, Array]:
     case, k = draw(_cases), draw(st.sampled_from([10**6, 10**4, 10**8]))
     net: Any = case.network
     x = case.nearest(case.x[0]) + draw(strategies.arrays(*case.x.shape)) / k
-    steps = 1 / (k * net.wake_rates) + step_error_bound(net, k, _Q) * draw(strategies.arrays(net.agents, low=-0.75, high=0.75))
+    steps = 1 / (k * net.wake_rates) + step_error_bound(net, k, _Q) * draw(
+        strategies.arrays(net.agents, low=-0.75, high=0.75)
+    )
     return replace(case, x=x, k=k - 1), np.round(1 / steps) - 1
 
 
@@ -169,7 +188,9 @@ def _about_events(cases: Any, *faults: str) -> dict[str, Any]:
     return {"cases": cases, "subject": GossipRandomProjection, "broken": broken(GossipRandomProjection, *faults)}
 
 
-@GRP.claim("lemma-4", "Lemma 4", "the iterate relation (6)", _LATE, **_about_events(_late_states(), "a flipped gradient"))
+@GRP.claim(
+    "lemma-4", "Lemma 4", "the iterate relation (6)", _LATE, **_about_events(_late_states(), "a flipped gradient")
+)
 @GRP.claim(
     "lemma-4-any-state",
     "Lemma 4, read as holding from any state",
@@ -191,9 +212,13 @@ def _printed_relation(make: Maker, pair: tuple[Case, Array]) -> Sides:
     "Lemma 4, corrected",
     "the basic iterate relation with each agent's own step, counting progress only in the events in which it is awake",
     "any state and any k; shared or split sets",
-    stored=lambda: [(replace(case, network=PoissonGossip("path:3")), 10**4, 8.0) for case in telling_cases(True, False)],
+    stored=lambda: [
+        (replace(case, network=PoissonGossip("path:3")), 10**4, 8.0) for case in telling_cases(True, False)
+    ],
     **_about_events(
-        st.tuples(_cases, st.sampled_from([0, 3, 100, 10**4]), st.sampled_from([1.0, 8.0])), "a flipped gradient", "no projection"
+        st.tuples(_cases, st.sampled_from([0, 3, 100, 10**4]), st.sampled_from([1.0, 8.0])),
+        "a flipped gradient",
+        "no projection",
     ),
 )
 def _awake_relation(make: Maker, triple: tuple[Case, int, float]) -> Sides:
@@ -201,12 +226,19 @@ def _awake_relation(make: Maker, triple: tuple[Case, int, float]) -> Sides:
     held: Any = case.problem.constraints
     event = _Event(make, case, count * (1.0 + np.arange(held.agents)))
     alpha, smoothness, awake = 1 / (event.updates + 1), case.problem.objective.smoothness, event.outcomes.state["awake"]
-    to_components = (held.squared_distances(event.v) * [held.sampling(agent) for agent in range(held.agents)]).sum(axis=-1)
+    to_components = (held.squared_distances(event.v) * [held.sampling(agent) for agent in range(held.agents)]).sum(
+        axis=-1
+    )
     progress = 2 * alpha * event.excess(event.z) + 0.75 * to_components
-    allowance = (growth(smoothness, tau, alpha) - 1) * event.to_target(event.v) + drift(event.gradient_norms(case.feasible), tau, alpha)
+    allowance = (growth(smoothness, tau, alpha) - 1) * event.to_target(event.v) + drift(
+        event.gradient_norms(case.feasible), tau, alpha
+    )
     allowance += (3 / (8 * tau) + 2 * alpha * smoothness) * squared(event.v - event.z)
     expect = event.outcomes.expect
-    return Sides(expect(event.to_target(event.outcomes.state["x"]) + awake * progress), expect(event.to_target(event.v) + awake * allowance))
+    return Sides(
+        expect(event.to_target(event.outcomes.state["x"]) + awake * progress),
+        expect(event.to_target(event.v) + awake * allowance),
+    )
 
 
 @GRP.claim(
@@ -228,7 +260,10 @@ def _supermartingale(make: Maker, pair: tuple[Case, Array]) -> Sides | None:
 
 
 def _whole_gradient(env: Env, x: Array, only: Array) -> Array:
-    return np.stack([env.subgradient(np.repeat(x[..., [i], :], env.agents, axis=-2)).sum(axis=-2) for i in range(env.agents)], axis=-2)
+    return np.stack(
+        [env.subgradient(np.repeat(x[..., [i], :], env.agents, axis=-2)).sum(axis=-2) for i in range(env.agents)],
+        axis=-2,
+    )
 
 
 def _printed_form() -> Tampered:
@@ -236,7 +271,13 @@ def _printed_form() -> Tampered:
 
 
 def _two_quadratics() -> list[Case]:
-    return [Case(Problem(Quadratic(np.ones((2, 1, 1)), [[1.0], [-1.0]]), HalfSpace([1.0], 4.0)), PoissonGossip("path:2"), np.zeros((2, 1)))]
+    return [
+        Case(
+            Problem(Quadratic(np.ones((2, 1, 1)), [[1.0], [-1.0]]), HalfSpace([1.0], 4.0)),
+            PoissonGossip("path:2"),
+            np.zeros((2, 1)),
+        )
+    ]
 
 
 @GRP.claim(
@@ -248,7 +289,14 @@ def _two_quadratics() -> list[Case]:
     broken={"the gradient of f": _printed_form},
     stored=_two_quadratics,
 )
-@GRP.claim("4b-printed", "(4b)", "the same with the gradient of f", subject=_printed_form, stored=_two_quadratics, corrected="4b")
+@GRP.claim(
+    "4b-printed",
+    "(4b)",
+    "the same with the gradient of f",
+    subject=_printed_form,
+    stored=_two_quadratics,
+    corrected="4b",
+)
 def _matrix_form(make: Maker, case: Case) -> Sides:
     held: Any = case.problem.constraints
     event = _Event(make, case, np.zeros(held.agents))
@@ -268,8 +316,16 @@ GRP.claim("lemma-5", "Lemma 5", "sum dist^2(v_i, X) is finite", trends.ASSUMPTIO
     finite_sums(Step.infeasibility)
 )
 GRP.claim(
-    "lemma-6", "Lemma 6", "sum |v_i - mean v| / k and sum |x_i - v_i|^2 are finite", trends.ASSUMPTIONS, **_about_trends("no mixing")
+    "lemma-6",
+    "Lemma 6",
+    "sum |v_i - mean v| / k and sum |x_i - v_i|^2 are finite",
+    trends.ASSUMPTIONS,
+    **_about_trends("no mixing"),
 )(finite_sums(Step.weighted_disagreement, Step.squared_move))
 GRP.claim(
-    "proposition-1", "Proposition 1", "on a star, every agent converges to the optimum", trends.ASSUMPTIONS, **_about_trends("no projection")
+    "proposition-1",
+    "Proposition 1",
+    "on a star, every agent converges to the optimum",
+    trends.ASSUMPTIONS,
+    **_about_trends("no projection"),
 )(convergence())

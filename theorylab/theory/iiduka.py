@@ -56,18 +56,30 @@ def _prox_move(now: Moment) -> Array:
 
 def _about_lemmas(make: Maker, parameters: int) -> dict[str, Any]:
     cases = st.tuples(step_cases(_nonsmooth), *[_parameters] * parameters)
-    return {"cases": cases, "subject": make, "broken": broken(make, "a flipped gradient", "a reflection for a projection")}
+    return {
+        "cases": cases,
+        "subject": make,
+        "broken": broken(make, "a flipped gradient", "a reflection for a projection"),
+    }
 
 
 def _common_terms(now: Moment, tau: float, eta: float) -> tuple[Array, Array]:
     lhs = squared(now.after - now.target) + 2 * now.alpha * (now.values(now.z) - now.values(now.target))
-    return lhs, squared(now.v - now.target) + (1 / tau + 1 / eta) * (_bound(now) * now.alpha) ** 2 + tau * now.infeasibility
+    return lhs, squared(now.v - now.target) + (1 / tau + 1 / eta) * (
+        _bound(now) * now.alpha
+    ) ** 2 + tau * now.infeasibility
 
 
 _LIPSCHITZ = "Lipschitz f_i; any tau, eta and mu; every random outcome is checked"
 
 
-@IIDUKA.claim("lemma-3.1", "Lemma 3.1", "the iterate relation of the proximal method", _LIPSCHITZ, **_about_lemmas(RandomProjectedProximal, 3))
+@IIDUKA.claim(
+    "lemma-3.1",
+    "Lemma 3.1",
+    "the iterate relation of the proximal method",
+    _LIPSCHITZ,
+    **_about_lemmas(RandomProjectedProximal, 3),
+)
 def _proximal_relation(make: Maker, case: tuple[Case, float, float, float]) -> Sides:
     now, (tau, eta, mu) = Moment(make, case[0]), case[1:]
     (lhs, rhs), move = _common_terms(now, tau, eta), squared(now.after - now.v)
@@ -75,7 +87,11 @@ def _proximal_relation(make: Maker, case: tuple[Case, float, float, float]) -> S
 
 
 @IIDUKA.claim(
-    "lemma-4.1", "Lemma 4.1", "the iterate relation of the subgradient method", _LIPSCHITZ, **_about_lemmas(RandomProjectedSubgradient, 2)
+    "lemma-4.1",
+    "Lemma 4.1",
+    "the iterate relation of the subgradient method",
+    _LIPSCHITZ,
+    **_about_lemmas(RandomProjectedSubgradient, 2),
 )
 def _subgradient_relation(make: Maker, case: tuple[Case, float, float]) -> Sides:
     now, (tau, eta) = Moment(make, case[0]), case[1:]
@@ -87,8 +103,12 @@ def _gain_and_allowance(now: Moment, proximal: bool) -> tuple[float, float]:
     """The terms in gamma^(1) and gamma^(2) that the step gains, and those in alpha^2 and D that it may lose."""
     noise = now.m * (_bound(now) * now.alpha) ** 2
     if proximal:  # tau = 1 / (6 c), eta = 1 / 3, mu = 3 / 2
-        return now.infeasibility.sum() / (6 * now.c) + _prox_move(now).sum() / 6, (6 * now.c + 3) * noise + now.disagreement_cost / 3
-    return now.infeasibility.sum() / (4 * now.c), (2 * now.c + 4) * noise + 0.75 * now.disagreement_cost  # tau = 1 / (2 c), eta = 1 / 4
+        return now.infeasibility.sum() / (6 * now.c) + _prox_move(now).sum() / 6, (
+            6 * now.c + 3
+        ) * noise + now.disagreement_cost / 3
+    return now.infeasibility.sum() / (4 * now.c), (
+        2 * now.c + 4
+    ) * noise + 0.75 * now.disagreement_cost  # tau = 1 / (2 c), eta = 1 / 4
 
 
 def _feasibility(now: Moment, proximal: bool) -> Sides:
@@ -113,9 +133,9 @@ def _state_claims(make: Maker, section: int, feasibility: int, optimality: int) 
     falls = "E sum |x_i - x*|^2 falls with f(mean z) - f*, up to terms in the disagreement and alpha^2"
     about(str(optimality), f"({optimality})", falls, _OPTIMALITY_FAULTS)(lambda now: _optimality(now, proximal, False))
     both = f"({feasibility}), and ({optimality}) with the further gain in feasibility"
-    about(f"proposition-{section}.1", f"Proposition {section}.1", both, (*_FEASIBILITY_FAULTS[:2], *_OPTIMALITY_FAULTS))(
-        lambda now: _feasibility(now, proximal) & _optimality(now, proximal, True)
-    )
+    about(
+        f"proposition-{section}.1", f"Proposition {section}.1", both, (*_FEASIBILITY_FAULTS[:2], *_OPTIMALITY_FAULTS)
+    )(lambda now: _feasibility(now, proximal) & _optimality(now, proximal, True))
     IIDUKA.claim(
         f"theorem-{section}.1",
         f"Theorem {section}.1",

@@ -30,10 +30,20 @@ SPLIT = "components split over the agents; the exact network constant c_0; c = 4
 
 
 @st.composite
-def step_cases(draw: st.DrawFn, objectives: Any, shared: bool | None = None, networks: Any = strategies.networks, least_agents: int = 1) -> Case:
+def step_cases(
+    draw: st.DrawFn,
+    objectives: Any,
+    shared: bool | None = None,
+    networks: Any = strategies.networks,
+    least_agents: int = 1,
+) -> Case:
     agents, dim = draw(st.integers(least_agents, 3)), draw(st.integers(1, 3))
     held = draw(strategies.constraints(agents, dim, draw(st.booleans()) if shared is None else shared))
-    return draw(strategies.cases_of(Problem(draw(objectives(agents, dim)), held), draw(networks(agents)), strategies.FIRST_OR_LATER))
+    return draw(
+        strategies.cases_of(
+            Problem(draw(objectives(agents, dim)), held), draw(networks(agents)), strategies.FIRST_OR_LATER
+        )
+    )
 
 
 def telling_cases(smooth: bool, shared: bool) -> list[Case]:
@@ -47,7 +57,14 @@ def telling_cases(smooth: bool, shared: bool) -> list[Case]:
     ]
     holdings: Any = 3 if shared else [[0], [1], [2]]
     return [
-        Case(Problem(objective, Constraints(kind(normals, 0.0), holdings)), network("complete:3"), x, 0, np.full(2, target), 2.0**-14)
+        Case(
+            Problem(objective, Constraints(kind(normals, 0.0), holdings)),
+            network("complete:3"),
+            x,
+            0,
+            np.full(2, target),
+            2.0**-14,
+        )
         for kind, x, target in situations
     ]
 
@@ -129,7 +146,14 @@ class Moment:
 
 
 def supermartingale(
-    paper: Paper, name: str, place: str, statement: str, make: Maker, objectives: Any, faults: tuple[str, ...], **options: Any
+    paper: Paper,
+    name: str,
+    place: str,
+    statement: str,
+    make: Maker,
+    objectives: Any,
+    faults: tuple[str, ...],
+    **options: Any,
 ) -> Callable[[Callable[[Moment], Sides]], Any]:
     """A decorator that states an inequality twice: as printed for shared sets, and corrected for split ones."""
 

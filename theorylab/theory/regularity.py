@@ -54,7 +54,9 @@ class Regularity:
 
 def network_sampling(constraints: Constraints) -> Array:
     """The probability of each component when an agent is drawn evenly and then draws one of its own."""
-    agents = [0] if constraints.is_shared and len(constraints.members) == constraints.count else range(constraints.agents)
+    agents = (
+        [0] if constraints.is_shared and len(constraints.members) == constraints.count else range(constraints.agents)
+    )
     return sum(map(constraints.sampling, agents), np.zeros(constraints.count)) / len(agents)
 
 
@@ -89,7 +91,10 @@ class _Ratio:
         for value, x in scored[: _CLIMBS if dim <= 20 else 1]:
             if 0 < value < math.inf:
                 size = float(norm(x - project_on_all(self.constraints, x)))
-                simplex = {"initial_simplex": x + size / 2 * np.vstack([np.zeros(dim), np.eye(dim)]), "xatol": 1e-4 * size}
+                simplex = {
+                    "initial_simplex": x + size / 2 * np.vstack([np.zeros(dim), np.eye(dim)]),
+                    "xatol": 1e-4 * size,
+                }
                 found = minimize(lambda y: -min(score(y), 1e300), x, method="Nelder-Mead", options=budget | simplex).x
                 scored.append((score(found), found))
         value, x = max(scored, key=lambda pair: pair[0])
@@ -167,14 +172,20 @@ def _bracket(constraints: Constraints, sampling: Array, center: Array, within: f
     if constraints.rows.equality.all():
         constant, direction = _affine_constant(constraints, sampling)
         witness = project_on_all(constraints, center) + direction
-        return Regularity(min(everywhere.at(witness), constant), constant, witness, True, "everywhere", "affine sets: an eigenvalue")
+        return Regularity(
+            min(everywhere.at(witness), constant), constant, witness, True, "everywhere", "affine sets: an eigenvalue"
+        )
     if steepest := polyhedral_constant(constraints, sampling):
         witness = steepest.base + _NEAR * steepest.direction
         lower = everywhere.at(witness)
         if not steepest.exact or lower < 0.999 * steepest.constant:
-            lower, witness = max((lower, witness), everywhere.search(rng, [steepest.base + steepest.direction]), key=lambda p: p[0])
+            lower, witness = max(
+                (lower, witness), everywhere.search(rng, [steepest.base + steepest.direction]), key=lambda p: p[0]
+            )
         method = "a small polyhedron: enumeration of its faces"
-        return Regularity(min(lower, steepest.constant), steepest.constant, witness, steepest.exact, "everywhere", method)
+        return Regularity(
+            min(lower, steepest.constant), steepest.constant, witness, steepest.exact, "everywhere", method
+        )
     inradius = _inradius(constraints, center)
     if inradius <= _TOUCHING or sampling.min() == 0:
         lower, witness = everywhere.search(rng, [])
@@ -187,7 +198,9 @@ def _bracket(constraints: Constraints, sampling: Array, center: Array, within: f
     region = "everywhere" if radius == extent else f"within {radius:g} of {np.round(center, 6).tolist()}"
     lower, witness = _Ratio(constraints, sampling, center, math.inf if radius == extent else radius).search(rng, [])
     upper = max(1.0, radius / inradius) ** 2 / sampling.min()
-    return Regularity(min(lower, upper), upper, witness, False, region, f"a search, and an interior ball of radius {inradius:.4g}")
+    return Regularity(
+        min(lower, upper), upper, witness, False, region, f"a search, and an interior ball of radius {inradius:.4g}"
+    )
 
 
 def _outside_own_set(constraints: Constraints, center: Array, seed: int) -> Regularity | None:
@@ -205,7 +218,9 @@ def _outside_own_set(constraints: Constraints, center: Array, seed: int) -> Regu
     return None
 
 
-def regularity(constraints: Constraints | Problem, form: str = "network", *, within: float | None = None, seed: int = 0) -> Regularity:
+def regularity(
+    constraints: Constraints | Problem, form: str = "network", *, within: float | None = None, seed: int = 0
+) -> Regularity:
     """A bracket for the least c with dist^2(x, X) <= c E dist^2(x, component).
 
     Args:
@@ -228,12 +243,19 @@ def regularity(constraints: Constraints | Problem, form: str = "network", *, wit
         margin, point = _most_room(held, curved)
         # With no room inside a ball, strict convexity leaves X a single point.
         if margin <= _TOUCHING and (direction := _tangent_direction(held, point)) is not None:
-            method = "the sets touch tangentially: the ratio grows without bound from the witness towards their common point"
+            method = (
+                "the sets touch tangentially: the ratio grows without bound from the witness towards their common point"
+            )
             return Regularity(math.inf, math.inf, point + 0.01 * direction, True, "none", method)
     if form == "network":
         return _bracket(held, network_sampling(held), center, within, seed)
     samplings = {tuple(held.sampling(agent)): agent for agent in reversed(range(held.agents))}
-    brackets = [(_bracket(held, np.array(sampling), center, within, seed), agent) for sampling, agent in samplings.items()]
-    (highest, agent), widest = max(brackets, key=lambda pair: pair[0].lower), max((b for b, _ in brackets), key=lambda b: b.upper)
+    brackets = [
+        (_bracket(held, np.array(sampling), center, within, seed), agent) for sampling, agent in samplings.items()
+    ]
+    (highest, agent), widest = (
+        max(brackets, key=lambda pair: pair[0].lower),
+        max((b for b, _ in brackets), key=lambda b: b.upper),
+    )
     exact = all(bracket.exact for bracket, _ in brackets)
     return Regularity(highest.lower, widest.upper, highest.witness, exact, widest.region, widest.method, agent)

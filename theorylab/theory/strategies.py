@@ -148,7 +148,9 @@ def problems(draw: st.DrawFn, agents: int, dim: int, requires: Collection[str] =
     objective = draw(objectives(agents, dim, requires))
     if "unconstrained" in requires:
         return Problem(objective, reach=4.0)
-    return Problem(objective, draw(constraints(agents, dim, "shared_set" in requires or draw(st.booleans()))), reach=4.0)
+    return Problem(
+        objective, draw(constraints(agents, dim, "shared_set" in requires or draw(st.booleans()))), reach=4.0
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +205,9 @@ def cases_of(draw: st.DrawFn, problem: Problem, net: Network, steps: st.SearchSt
     spread = draw(st.sampled_from([0.0, 1 / 16, 1.0, 1.0]))
     x = draw(arrays(problem.dim, low=-4, high=4)) + spread * draw(arrays(problem.agents, problem.dim, low=-4, high=4))
     alpha = draw(st.sampled_from([1.0, 2.0**-2, 2.0**-4, 2.0**-7, 2.0**-10, 2.0**-14]))
-    return Case(problem, net, x, draw(steps), draw(arrays(problem.dim, low=-4, high=4)), alpha, draw(st.integers(0, 99)))
+    return Case(
+        problem, net, x, draw(steps), draw(arrays(problem.dim, low=-4, high=4)), alpha, draw(st.integers(0, 99))
+    )
 
 
 FIRST_OR_LATER = st.sampled_from([0, 0, 0, 1, 2, 5, 20])

@@ -29,7 +29,9 @@ from theorylab.theory.claim import Sides
 
 EARLY, LATE = 128, 2048
 SHRINKAGE = 0.6
-ASSUMPTIONS = f"4 agents with active half-spaces split among them; from step {EARLY} to step {LATE} it must shrink to {SHRINKAGE}"
+ASSUMPTIONS = (
+    f"4 agents with active half-spaces split among them; from step {EARLY} to step {LATE} it must shrink to {SHRINKAGE}"
+)
 _TRIALS = 8
 _SAMPLES = 6
 
@@ -105,7 +107,8 @@ def finite_sums(*terms: Callable[[Step], Array]) -> Callable[[Any, TrendCase], S
     def sides(make: Any, case: TrendCase) -> Sides:
         windows = _windows(make(Schedule()), case)
         early, late = (
-            [end * np.mean([term(step) for step in steps]) for term in terms] for end, steps in zip((EARLY, LATE), windows, strict=True)
+            [end * np.mean([term(step) for step in steps]) for term in terms]
+            for end, steps in zip((EARLY, LATE), windows, strict=True)
         )
         return Sides(late, SHRINKAGE * np.array(early))
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from theorylab.algorithms.diffusion import COMBINE, ConsensusProjection, PenalizedDiffusion, curvature_range
 from theorylab.arrays import Array, norm, squared
 from theorylab.networks.build import network
-from theorylab.problems.objectives import Quadratic
 from theorylab.optimum.certified import solve, solve_penalized
 from theorylab.problems.noise import GradientNoise, Noise
+from theorylab.problems.objectives import Quadratic
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.theory.claim import Sides
@@ -34,7 +34,9 @@ def _instances(draw: st.DrawFn, noisy: bool = False, kinds: tuple[str, ...] = ("
     case = replace(case, problem=with_noise(case.problem, draw(noises) if noisy else None))
     penalty = Penalty(draw(st.sampled_from(kinds)), 0.25)
     method = PenalizedDiffusion(1.0, draw(st.sampled_from([1.0, 1 / 64, 8.0])), penalty, draw(st.sampled_from(COMBINE)))
-    return case, replace(method, mu=draw(st.sampled_from([0.5, 0.96875, 0.125])) * min(method.step_limits(case.problem).values()))
+    return case, replace(
+        method, mu=draw(st.sampled_from([0.5, 0.96875, 0.125])) * min(method.step_limits(case.problem).values())
+    )
 
 
 def _same(algorithm: PenalizedDiffusion) -> PenalizedDiffusion:
@@ -57,12 +59,18 @@ def _noise_moments(problem: Problem) -> tuple[float, float]:
     "a step at the limit in (51) has gamma^2 + 2 mu^2 alpha <= 1 and mu eta lambda_p <= 2, which the proof needs",
     cases=_instances(noisy=True),
     subject=lambda method, problem: min(method.step_limits(problem).values()),
-    broken={"a limit that ignores the noise": lambda method, problem: min(method.step_limits(with_noise(problem, None)).values())},
+    broken={
+        "a limit that ignores the noise": lambda method, problem: min(
+            method.step_limits(with_noise(problem, None)).values()
+        )
+    },
 )
 def _step_condition(limit: Any, instance: Instance) -> Sides:
     problem, method = instance[0].problem, instance[1]
     mu, stiffness = limit(method, problem), AgentPenalties(problem.constraints, method.penalty).curvature(problem.reach)  # type: ignore[arg-type]
-    return Sides(_contraction_factor(problem, mu) ** 2 + 2 * mu**2 * _noise_moments(problem)[0], 1) & Sides(mu * method.eta * stiffness, 2)
+    return Sides(_contraction_factor(problem, mu) ** 2 + 2 * mu**2 * _noise_moments(problem)[0], 1) & Sides(
+        mu * method.eta * stiffness, 2
+    )
 
 
 def _as_consensus(method: PenalizedDiffusion) -> ConsensusProjection:
@@ -88,7 +96,10 @@ def _long_step() -> list[Instance]:
 def _contraction(make: Maker, instance: Instance) -> Sides:
     case, method = instance
     step, other = noiseless_step(make(method), case.problem, case.network), case.x[::-1] / 2 + case.feasible  # type: ignore[arg-type]
-    return Sides(norm(step(case.x) - step(other)).max(), _contraction_factor(case.problem, method.mu) * norm(case.x - other).max())
+    return Sides(
+        norm(step(case.x) - step(other)).max(),
+        _contraction_factor(case.problem, method.mu) * norm(case.x - other).max(),
+    )
 
 
 def _settled(algorithm: Any, method: PenalizedDiffusion, problem: Problem, net: Any) -> tuple[Array, Array]:
@@ -104,7 +115,11 @@ def _settled(algorithm: Any, method: PenalizedDiffusion, problem: Problem, net: 
     "quadratic costs and penalties, with the same constraints active at the optimum and the fixed point",
     cases=_instances(kinds=("quadratic",)),
     subject=_same,
-    broken={"combining at the other time": lambda method: replace(method, combine="before" if method.combine == "after" else "after")},
+    broken={
+        "combining at the other time": lambda method: replace(
+            method, combine="before" if method.combine == "after" else "after"
+        )
+    },
 )
 def _bias_formula(make: Maker, instance: Instance) -> Sides | None:
     case, method = instance
@@ -113,7 +128,9 @@ def _bias_formula(make: Maker, instance: Instance) -> Sides | None:
     return None if bias is None else Sides.equal(optimum - bias, point, 1e-8)
 
 
-def _squared_errors(algorithm: Any, problem: Problem, net: Any, start: Array, steps: int, target: Array, seed: int) -> Array:
+def _squared_errors(
+    algorithm: Any, problem: Problem, net: Any, start: Array, steps: int, target: Array, seed: int
+) -> Array:
     simulation = Case(problem, net, start, seed=seed).simulation(algorithm, _TRIALS)
     simulation.advance(steps)
     return squared(simulation.estimate() - target)
@@ -154,14 +171,18 @@ def _about_trends(*faults: str) -> dict[str, Any]:
 )
 def _bias_order(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
     methods = [PenalizedDiffusion(mu, 2.0, combine=pair[1]) for mu in (1e-3, 1e-4)]
-    first, second = (np.linalg.norm(np.subtract(*_settled(make(m), m, pair[0].problem, pair[0].network))) / m.mu for m in methods)
+    first, second = (
+        np.linalg.norm(np.subtract(*_settled(make(m), m, pair[0].problem, pair[0].network))) / m.mu for m in methods
+    )
     return Sides(abs(second - first), first / 10)
 
 
 def _steady_error(make: Maker, case: TrendCase, method: PenalizedDiffusion, target: Array) -> float:
     """The mean-square error, some time constants after a start at the target."""
     problem = with_noise(case.problem, GradientNoise(1.0, 0.1))
-    return float(_squared_errors(make(method), problem, case.network, target, round(4 / method.mu), target, case.seed).mean())
+    return float(
+        _squared_errors(make(method), problem, case.network, target, round(4 / method.mu), target, case.seed).mean()
+    )
 
 
 @TS.claim(
@@ -173,7 +194,9 @@ def _steady_error(make: Maker, case: TrendCase, method: PenalizedDiffusion, targ
 )
 def _steady_state(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
     target = solve_penalized(pair[0].problem, 2.0, Penalty()).point
-    first, second = (_steady_error(make, pair[0], PenalizedDiffusion(mu, 2.0, combine=pair[1]), target) for mu in (0.04, 0.005))
+    first, second = (
+        _steady_error(make, pair[0], PenalizedDiffusion(mu, 2.0, combine=pair[1]), target) for mu in (0.04, 0.005)
+    )
     return Sides(second, first / 4)
 
 
@@ -186,5 +209,7 @@ def _steady_state(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
 )
 def _vanishing_error(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
     target = solve(pair[0].problem).point
-    first, second = (_steady_error(make, pair[0], PenalizedDiffusion(mu, mu**-0.5, combine=pair[1]), target) for mu in (0.04, 0.005))
+    first, second = (
+        _steady_error(make, pair[0], PenalizedDiffusion(mu, mu**-0.5, combine=pair[1]), target) for mu in (0.04, 0.005)
+    )
     return Sides(second, first / 2)

@@ -25,7 +25,9 @@ from theorylab.theory.trends import TrendCase, trend_cases
 TS = Paper("ts", "Towfic and Sayed", "Penalized diffusion")
 convex_cases = strategies.cases({"strongly_convex", "static_network"}, max_dim=2)
 penalties = st.builds(Penalty, st.sampled_from(PENALTIES), st.just(0.25))
-noises = st.builds(GradientNoise, st.sampled_from([1.0, 0.0625]), st.sampled_from([0.0, 0.5])) | st.just(StreamingLms(0.5))
+noises = st.builds(GradientNoise, st.sampled_from([1.0, 0.0625]), st.sampled_from([0.0, 0.5])) | st.just(
+    StreamingLms(0.5)
+)
 _etas = st.sampled_from([1.0, 0.0625, 16.0, 256.0])
 
 
@@ -105,10 +107,14 @@ def _primitive(rule: Any, graph: Matrix) -> Sides:
 def _noise_model(change: Any, pair: tuple[Case, Noise]) -> Sides:
     case, noise = pair
     problem = with_noise(case.problem, noise)
-    drawn = enumerate_step(lambda state, env: {"g": env.subgradient(state["x"])}, {"x": case.x}, problem, case.network, 0)
+    drawn = enumerate_step(
+        lambda state, env: {"g": env.subgradient(state["x"])}, {"x": case.x}, problem, case.network, 0
+    )
     errors = drawn.state["g"] - problem.objective.subgradient(case.x)
     relative, variance = change(noise.moments(problem.objective, problem.reach))
-    return Sides.equal(drawn.expect(errors), 0) & Sides(drawn.expect(squared(errors)), relative * squared(case.x) + variance)
+    return Sides.equal(drawn.expect(errors), 0) & Sides(
+        drawn.expect(squared(errors)), relative * squared(case.x) + variance
+    )
 
 
 def _penalized_point(problem: Problem, eta: float, penalty: Penalty) -> Array:
@@ -133,10 +139,18 @@ def _distance_by_gradient(minimizer: Any, triple: tuple[Case, float, Penalty]) -
     problem, own = case.problem, AgentPenalties(case.problem.constraints, penalty)  # type: ignore[arg-type]
     points = np.vstack([case.x, _penalized_point(problem, eta, penalty) + case.x[0] / 1024])
     gradients = np.array([_summed_gradient(problem, w) + eta * problem.agents * own.mean_gradient(w) for w in points])
-    return Sides(norm(minimizer(problem, eta, penalty) - points), 2 * norm(gradients) / problem.objective.convexity, 1e-7)
+    return Sides(
+        norm(minimizer(problem, eta, penalty) - points), 2 * norm(gradients) / problem.objective.convexity, 1e-7
+    )
 
 
-@TS.claim("49", "(49)", "|w(eta)| <= 2 |grad J(w*)| / lambda_min + |w*|, whatever eta is", "Assumptions 1 and 2", **_ABOUT_PENALIZED)
+@TS.claim(
+    "49",
+    "(49)",
+    "|w(eta)| <= 2 |grad J(w*)| / lambda_min + |w*|, whatever eta is",
+    "Assumptions 1 and 2",
+    **_ABOUT_PENALIZED,
+)
 def _bounded(minimizer: Any, triple: tuple[Case, float, Penalty]) -> Sides:
     case, eta, penalty = triple
     problem, best = case.problem, case.optimum.point

@@ -247,7 +247,7 @@ class DiffusionLoop(_TrialByTrial):
         plain = (
             setup.gains is None and type(problem.objective) is Quadratic and isinstance(setup.network, StaticNetwork)
         )
-        return type(algorithm) is PenalizedDiffusion and plain and linear and signs
+        return isinstance(algorithm, PenalizedDiffusion) and plain and linear and signs
 
     def _noise_table(self) -> loops.NoiseTable:
         problem: Any = self.setup.problem

@@ -1,0 +1,110 @@
+"""What the commands print. Results go to standard output, and notes and progress to standard error."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from theorylab.cli.options import Parallel
+from theorylab.experiments.report import Report, Table, Value
+from theorylab.experiments.sweep import Workers
+from theorylab.reporting import report_json, terminal_table, write_report
+from theorylab.reporting.results import plain
+from theorylab.reporting.text import printable
+from theorylab.verdicts import EVIDENCE_NOTE, Verdict
+
+OUTPUT = Path("theorylab-out")
+STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}
+_PIPED_WIDTH = 160
+# These change where and how a command runs, not what it finds.
+_INCIDENTAL = ("--out", "--jobs", "--scheduler")
+
+
+def note(*lines: str) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr, flush=True)
+
+
+def show(*blocks: str | Table) -> None:
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)
+    for block in blocks:
+        if isinstance(block, Table):
+            console.print(terminal_table(block, console.width))
+        else:
+            console.print(printable(block), soft_wrap=not (sys.stdout.isatty() and block.endswith(".")))
+
+
+def show_json(value: Any) -> None:
+    print(json.dumps(plain(value), allow_nan=False))
+
+
+def show_values(values: dict[str, Any], as_json: bool) -> None:
+    def text(value: Value) -> str:
+        return f"{value:.9g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+    if as_json:
+        show_json(values)
+    else:
+        width = max(map(len, values))
+        listed = {
+            key: ", ".join(map(text, v)) or "none" if isinstance(v, list) else text(v) for key, v in values.items()
+        }
+        show(*(f"{key.replace('_', ' '):<{width}}  {value}" for key, value in listed.items()))
+
+
+@contextmanager
+def working(title: str) -> Iterator[Callable[[float, str], None]]:
+    """Shows progress. Meanwhile whatever a user's code prints, in any process, goes to standard error."""
+    console, tenths = Console(stderr=True), [0]
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
+    task = bar.add_task(printable(title), total=1.0)
+
+    def advance(share: float, label: str) -> None:
+        bar.update(task, completed=share)
+        if not console.is_terminal and bar.tasks[0].elapsed > 2 and int(10 * share) != tenths[0]:  # type: ignore[operator]
+            tenths[0] = int(10 * share)
+            note(f"{title}: {share:.0%}")
+
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with bar, redirect_stdout(sys.stderr):
+            yield advance
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def workers_of(parallel: Parallel, progress: Callable[[float, str], None], folder: Path | None = None) -> Workers:
+    return Workers(parallel.jobs, parallel.scheduler, folder and folder / "store", progress)
+
+
+def rebuild_command(arguments: Sequence[str]) -> str:
+    kept = [
+        word
+        for before, word in zip(["", *arguments], arguments, strict=False)
+        if before not in _INCIDENTAL and word.partition("=")[0] not in (*_INCIDENTAL, "--json")
+    ]
+    return shlex.join(["theorylab", *kept])
+
+
+def finish(report: Report, folder: Path, arguments: Sequence[str], as_json: bool) -> int:
+    """Write a report, print its verdicts and its path, and give the exit status."""
+    report = replace(report, command=rebuild_command(arguments))
+    page = write_report(report, folder)
+    if as_json:
+        show_json(report_json(report) | {"path": str(page)})
+    else:
+        show(report.headline, *(line for paragraph in report.summary for line in ("", paragraph)), "")
+        show(*[EVIDENCE_NOTE] * (report.name != "compare"), f"Report: {page}")
+    return STATUS[report.verdict]

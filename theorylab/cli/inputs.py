@@ -1,0 +1,107 @@
+"""From options to the library's objects."""
+
+import ast
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from theorylab.algorithms.base import Algorithm, promises, requirements, unmet
+from theorylab.algorithms.catalog import as_algorithm
+from theorylab.chance import generator
+from theorylab.cli.console import note
+from theorylab.cli.options import DataFile, GraphOptions, ProblemOptions
+from theorylab.errors import InputError
+from theorylab.networks.base import Network
+from theorylab.problems.instances import data_problem, named_problem, sphere_samples
+from theorylab.problems.problem import Problem
+from theorylab.readers import Dataset, read_data
+from theorylab.readers.networks import load_network
+
+_DEFAULT_PROBLEMS = ("hinge", "half-spaces", "quadratic")
+
+
+def listed(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def sizes_of(text: str) -> list[int]:
+    try:
+        return [int(word) for word in listed(text)]
+    except ValueError:
+        raise InputError(f"--sizes takes whole numbers with commas between, such as 16,32,64, not {text!r}") from None
+
+
+def algorithm_of(name: str, settings: Sequence[str] | None = None) -> Algorithm:
+    parameters: dict[str, Any] = {}
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
+        try:
+            parameters[key.strip()] = ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            parameters[key.strip()] = text
+    return as_algorithm(name, **parameters)
+
+
+def dataset_of(file: DataFile, other: Path | None = None, like: Dataset | None = None) -> Dataset | None:
+    """The file of --data, or another that is read in the same way."""
+    options = asdict(file)
+    path = other or options["data"]
+    if path is None:
+        if file != DataFile(encoding=file.encoding):
+            raise InputError("options for reading data were given without --data")
+        return None
+    del options["data"]
+    dataset = read_data(path, **options | {"drop": file.drop or ()}, like=like)
+    note(*(f"{path.name}: {line}" for line in dataset.notes))
+    return dataset
+
+
+def pair(dataset: Dataset | None) -> tuple[Any, Any] | None:
+    return (dataset.features, dataset.labels) if dataset else None
+
+
+def network_of(
+    graph: str, options: GraphOptions, seed: int, encoding: str | None = None, algorithms: Sequence[Algorithm] = ()
+) -> Network:
+    links = options.links
+    if algorithms and not (links or options.weights) and all("asynchronous" in promises(a) for a in algorithms):
+        links = "poisson-gossip"
+        note("the links are poisson-gossip, as the method is asynchronous; --weights max-degree gives a static network")
+    reading = {"largest_component": options.largest_component, "kind": options.graph_kind, "encoding": encoding}
+    net, notes = load_network(graph, options.weights, links, seed, **reading)
+    note(*notes)
+    return net
+
+
+def radius_of(radius: float | None) -> float | None:
+    return 5.0 if radius is None else None if radius == math.inf else radius
+
+
+def problem_of(
+    options: ProblemOptions, file: DataFile, net: Network, seed: int, algorithms: Sequence[Algorithm]
+) -> Problem:
+    from_samples = file.data or options.loss or options.radius is not None
+    if options.problem and (file.data or (from_samples and options.problem != "hinge")):
+        raise InputError("--problem cannot be combined with --data, --loss or --radius")
+    data = pair(dataset_of(file))
+    if from_samples:
+        radius = radius_of(options.radius)
+        if options.radius is None and any("unconstrained" in requirements(algorithm) for algorithm in algorithms):
+            radius = None
+            note("there is no ball, as the method requires a problem without constraints")
+        features, labels = data or sphere_samples(generator(seed, "hinge"), net.agents)
+        return data_problem(
+            features, labels, net.agents, loss=options.loss or "hinge", radius=radius, split=options.split, seed=seed
+        )
+    if options.problem:
+        return named_problem(options.problem, net.agents, seed)
+    for name in _DEFAULT_PROBLEMS:
+        problem = named_problem(name, net.agents, seed)
+        if not any(unmet(algorithm, problem, net) for algorithm in algorithms):
+            break
+    note(f"the problem is {name}")
+    return problem

@@ -1,0 +1,262 @@
+"""The commands that run algorithms: scaling, run, compare, report and redraw."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from theorylab.cli.options import (
+    ALGORITHM_HELP,
+    GRAPH_HELP,
+    DataFile,
+    GraphOptions,
+    Json,
+    Loss,
+    Out,
+    Parallel,
+    ProblemOptions,
+    Seed,
+    Settings,
+    Split,
+    argument,
+    command,
+    option,
+)
+from theorylab.errors import InputError
+
+Graph = Annotated[str, option(GRAPH_HELP, metavar="G")]
+Iterations = Annotated[int, option("How many steps to take.")]
+Trials = Annotated[int, option("Independent runs, for random methods, links or gradients.")]
+
+
+@command("scaling")
+def _scaling(
+    *,
+    context: typer.Context,
+    algorithm: Annotated[str, option(ALGORITHM_HELP, metavar="A")] = "dual-averaging",
+    settings: Settings = None,
+    graphs: Annotated[str, option("Families, with commas between.")] = "cycle,grid,expander",
+    sizes: Annotated[str | None, option("Numbers of agents, such as 16,36,64; by default the preset's.")] = None,
+    protocols: Annotated[str | None, option("From theorem, control, tuned, tuned-sorted, hard and fresh.")] = None,
+    eps: Annotated[float, option("The accuracy that every agent must reach.")] = 0.1,
+    trials: Annotated[int | None, option("For each size; by default the preset's.")] = None,
+    preset: Annotated[str, option("quick, or paper: n from 100 to 900 with 20 trials.")] = "quick",
+    weights: Annotated[str, option("max-degree, metropolis, lazy or fastest.")] = "max-degree",
+    step_factor: Annotated[
+        float | None, option("Multiplies the steps that are not tuned; by default the preset's.")
+    ] = None,
+    max_iterations: Annotated[int | None, option("Where a run is censored.")] = None,
+    loss: Loss = None,
+    radius: Annotated[float, option("Of the ball that holds the solution.")] = 5.0,
+    split: Split = "shuffled",
+    file: DataFile,
+    seed: Seed = 0,
+    out: Out = None,
+    parallel: Parallel,
+    as_json: Json = False,
+) -> int:
+    """Measure T(eps; n) against the predictions."""
+    from theorylab.cli import console, inputs
+    from theorylab.experiments.scaling import scaling
+    from theorylab.reporting import claim_folder
+
+    with console.working("scaling") as progress:
+        subject, data = inputs.algorithm_of(algorithm, settings), inputs.pair(inputs.dataset_of(file))
+        folder = out or console.OUTPUT / "scaling"
+
+        def begin(estimate: str) -> None:
+            claim_folder(folder)
+            console.note(estimate)
+
+        report = scaling(
+            subject,
+            graphs=inputs.listed(graphs),
+            sizes=None if sizes is None else inputs.sizes_of(sizes),
+            protocols=None if protocols is None else inputs.listed(protocols),
+            eps=eps,
+            trials=trials,
+            preset=preset,
+            data=data,
+            loss=loss,
+            radius=radius,
+            split=split,
+            weights=weights,
+            step_factor=step_factor,
+            max_iterations=max_iterations,
+            seed=seed,
+            workers=console.workers_of(parallel, progress, folder),
+            notify=begin,
+        )
+    return console.finish(report, folder, context.obj, as_json)
+
+
+@command("run")
+def _run(
+    *,
+    context: typer.Context,
+    algorithm: Annotated[str, argument(ALGORITHM_HELP, "A")],
+    graph: Graph,
+    settings: Settings = None,
+    iterations: Iterations = 10_000,
+    trials: Trials = 1,
+    graph_options: GraphOptions,
+    problem_options: ProblemOptions,
+    file: DataFile,
+    seed: Seed = 0,
+    out: Annotated[Path | None, option("Also write a report with the error curves here.", metavar="DIR")] = None,
+    jobs: Annotated[int | None, option("Cores for the trials of a compiled loop; by default all.")] = None,
+    as_json: Json = False,
+) -> int:
+    """Run one algorithm against the certified optimum."""
+    from dataclasses import replace
+
+    from theorylab.algorithms.catalog import name_of
+    from theorylab.algorithms.diffusion import PenalizedDiffusion
+    from theorylab.cli import console, inputs
+    from theorylab.engine.running import run
+    from theorylab.experiments.compare import runs_report
+    from theorylab.reporting import claim_folder, write_report
+
+    with console.working("run") as progress:
+        subject = inputs.algorithm_of(algorithm, settings)
+        net = inputs.network_of(graph, graph_options, seed, file.encoding, [subject])
+        problem = inputs.problem_of(problem_options, file, net, seed, [subject])
+        if out:
+            claim_folder(out)
+        result = run(subject, problem, net, iterations, trials=trials, seed=seed, jobs=jobs, progress=progress)
+    values: dict[str, Any] = {
+        "algorithm": name_of(subject),
+        "agents": net.agents,
+        "status": result.status,
+        "optimum": result.optimum.value,
+    }
+    values |= {
+        name: getattr(result, name)
+        for name in ("error", "violation", "disagreement", "iterations", "seconds", "compiled", "caveats")
+    }
+    if isinstance(subject, PenalizedDiffusion):
+        values["step_limit"] = min(subject.step_limits(problem).values())
+    if out:
+        report = replace(runs_report({name_of(subject): result}, seed), command=console.rebuild_command(context.obj))
+        values["path"] = str(write_report(report, out))
+    console.show_values(values, as_json)
+    return int(result.status == "diverged")
+
+
+@command("compare")
+def _compare(
+    *,
+    context: typer.Context,
+    algorithms: Annotated[list[str], argument("Built-in names, or file.py:Class.", "A B ...")],
+    graph: Graph = "grid:16",
+    iterations: Iterations = 10_000,
+    trials: Trials = 1,
+    graph_options: GraphOptions,
+    problem_options: ProblemOptions,
+    file: DataFile,
+    seed: Seed = 0,
+    out: Out = None,
+    parallel: Parallel,
+    as_json: Json = False,
+) -> int:
+    """Plot error against iterations, gradient calls and messages."""
+    from theorylab.cli import console, inputs
+    from theorylab.experiments.compare import compare
+    from theorylab.reporting import claim_folder
+
+    with console.working("compare") as progress:
+        subjects = [inputs.algorithm_of(name) for name in algorithms]
+        net = inputs.network_of(graph, graph_options, seed, file.encoding, subjects)
+        problem = inputs.problem_of(problem_options, file, net, seed, subjects)
+        folder = claim_folder(out or console.OUTPUT / "compare")
+        report = compare(
+            subjects, problem, net, iterations, trials=trials, seed=seed, workers=console.workers_of(parallel, progress)
+        )
+    return console.finish(report, folder, context.obj, as_json)
+
+
+def _all_studies(
+    out: Path, seed: int | None, data: dict[str, Any], data_words: list[str], parallel: Parallel, as_json: bool
+) -> int:
+    from dataclasses import replace
+
+    from theorylab.cli import console
+    from theorylab.experiments.report import Table
+    from theorylab.experiments.studies import STUDIES, study
+    from theorylab.reporting import claim_folder, report_json, write_index, write_report
+    from theorylab.verdicts import EVIDENCE_NOTE, overall
+
+    seed_words, reports = ["--seed", str(seed)] if seed else [], {}
+    plans: dict[str, Any] = {name: (name, {}, seed_words) for name in STUDIES}
+    if data_words:
+        plans[f"drsvm-{Path(data_words[1]).stem}"] = ("drsvm", data, data_words + seed_words)
+    for folder in (out, *(out / name for name in plans)):
+        claim_folder(folder)
+    for folder_name, (name, given, words) in plans.items():
+        console.note(f"building {folder_name}")
+        with console.working(folder_name) as progress:
+            report = study(name, seed=seed, workers=console.workers_of(parallel, progress, out / folder_name), **given)
+        reports[folder_name] = replace(report, command=console.rebuild_command(["report", name, *words]))
+        write_report(reports[folder_name], out / folder_name)
+    index, verdict = write_index(out), overall(report.verdict for report in reports.values())
+    if as_json:
+        console.show_json(
+            {"verdict": verdict, "path": str(index), "reports": {name: report_json(r) for name, r in reports.items()}}
+        )
+    else:
+        table = Table("", ["study", "verdict"], [[name, str(report.verdict)] for name, report in reports.items()])
+        console.show(table, EVIDENCE_NOTE, f"Reports: {index}")
+    return console.STATUS[verdict]
+
+
+@command("report")
+def _report(
+    *,
+    context: typer.Context,
+    name: Annotated[str, argument("A built-in study, all, or a TOML file, which may name code to run.", "NAME")],
+    file: DataFile,
+    test_data: Annotated[Path | None, option("For drsvm: test examples, read like --data.", metavar="FILE")] = None,
+    seed: Annotated[int | None, option("Of every random draw; by default the study file's, or 0.")] = None,
+    out: Out = None,
+    parallel: Parallel,
+    as_json: Json = False,
+) -> int:
+    """Run a built-in study, or your own."""
+    from theorylab.cli import console, inputs
+    from theorylab.errors import unknown_name
+    from theorylab.experiments.studies import STUDIES, study
+    from theorylab.readers.study import read_study
+    from theorylab.reporting import claim_folder
+
+    is_file = name not in (*STUDIES, "all")
+    if is_file and not (name.lower().endswith(".toml") or Path(name).is_file()):
+        raise unknown_name("study", name, [*STUDIES, "all"])
+    if test_data and not file.data:
+        raise InputError("--test-data needs --data")
+    train = inputs.dataset_of(file)
+    data = {
+        "data": inputs.pair(train),
+        "test_data": inputs.pair(inputs.dataset_of(file, test_data, train) if test_data else None),
+    }
+    if name == "all":
+        words = ["--data", str(file.data)] * bool(train) + ["--test-data", str(test_data)] * bool(test_data)
+        return _all_studies(out or console.OUTPUT, seed, data, words, parallel, as_json)
+    with console.working(Path(name).stem) as progress:
+        subject = read_study(name, seed=seed) if is_file else name
+        console.note(*getattr(subject, "notes", ()))
+        folder = claim_folder(out or console.OUTPUT / Path(name).stem)
+        report = study(subject, seed=seed, workers=console.workers_of(parallel, progress, folder), **data)
+    return console.finish(report, folder, context.obj, as_json)
+
+
+@command("redraw")
+def _redraw(
+    folder: Annotated[Path, argument("An output folder.", "DIR")],
+    out: Annotated[Path | None, option("Write here instead.", metavar="DIR")] = None,
+) -> int:
+    """Draw a report again from its results.json, with no runs."""
+    from theorylab.cli import console
+    from theorylab.reporting import load_report, write_report
+
+    console.show(f"Report: {write_report(load_report(folder), out or folder)}")
+    return 0

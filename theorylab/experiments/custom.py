@@ -1,0 +1,175 @@
+"""A user's study: every algorithm on every problem and network, at each size and accuracy."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from theorylab.algorithms.base import Algorithm, unmet
+from theorylab.experiments.cells import HittingCell, gap_or_guess
+from theorylab.experiments.ensembles import Ensemble
+from theorylab.experiments.findings import Findings
+from theorylab.experiments.fits import Judgement, geometric_means, judge_match
+from theorylab.experiments.report import Figure, Panel, Report, Section, Table, Value
+from theorylab.experiments.scaling import theorem_steps
+from theorylab.experiments.sweep import Workers, sweep
+from theorylab.experiments.times import TOLERANCE, Times
+from theorylab.networks.base import Network
+from theorylab.verdicts import Verdict
+
+AXES = {"n": "n", "gap": "1/gap", "eps": "1/eps"}
+_PANELS_IN_A_FIGURE = 6
+Key = tuple[str, str, str]  # the labels of an algorithm, a problem and a family of networks
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """T grows like n, 1/gap or 1/eps to this exponent; or, as a `bound`, no faster. A label left out stands for all."""
+
+    exponent: float
+    against: str = "n"
+    bound: bool = True
+    tolerance: float = TOLERANCE
+    algorithm: str | None = None
+    problem: str | None = None
+    network: str | None = None
+
+    def covers(self, key: Key) -> bool:
+        return all(
+            mine in (None, label) for mine, label in zip((self.algorithm, self.problem, self.network), key, strict=True)
+        )
+
+    def judge(self, times: Times) -> Judgement:
+        as_bound, fit = times.judge(self.exponent, self.exponent, self.tolerance), times.fit()
+        return (
+            as_bound
+            if self.bound or as_bound.verdict != Verdict.PASS or not fit
+            else judge_match(fit, self.exponent, self.tolerance)
+        )
+
+
+@dataclass(frozen=True)
+class Study:
+    """Each mapping is by label. A label in `networks` has one network for each size."""
+
+    title: str
+    algorithms: Mapping[str, Algorithm]
+    problems: Mapping[str, Ensemble]
+    networks: Mapping[str, Sequence[Network]]
+    eps: Sequence[float]
+    trials: int
+    seed: int
+    max_iterations: int | None
+    predictions: Sequence[Prediction]
+    notes: Sequence[str] = ()
+
+
+def _cell(study: Study, key: Key, net: Network, eps: float) -> HittingCell:
+    ensemble = study.problems[key[1]]
+    usual, last = theorem_steps(ensemble, eps, gap_or_guess(net))
+    tags = {"algorithm": key[0], "network": key[2], "n": net.agents}
+    return HittingCell(
+        study.algorithms[key[0]],
+        ensemble,
+        net,
+        eps,
+        study.max_iterations or last,
+        usual,
+        study.trials,
+        study.seed,
+        tags=tags,
+    )
+
+
+def _gap(net: Network) -> float | None:
+    return net.gap if "doubly_stochastic" in net.traits else None
+
+
+def _along(
+    against: str, nets: Sequence[Network], accuracies: Sequence[float], grid: list[list[Any]]
+) -> dict[str, Times]:
+    """The results, which `grid` has by size and then by accuracy, along one axis for each value of the other."""
+    if against == "eps":
+        return {
+            f"n = {net.agents}": Times([1 / eps for eps in accuracies], row)
+            for net, row in zip(nets, grid, strict=True)
+        }
+    x = [net.agents if against == "n" else 1 / (_gap(net) or 1) for net in nets]
+    return {f"eps = {eps:g}": Times(x, [row[j] for row in grid]) for j, eps in enumerate(accuracies)}
+
+
+def _figures(study: Study, grids: Mapping[Key, list[list[Any]]]) -> list[Figure]:
+    panels: dict[tuple[str, ...], Panel] = {}
+    for (algorithm, problem, family), grid in grids.items():
+        against = "n" if len(study.networks[family]) > 1 else "eps"
+        for where, times in _along(against, study.networks[family], study.eps, grid).items():
+            panel = panels.setdefault(
+                (problem, family, where), Panel(f"{problem}, {family}, {where}", AXES[against], "steps T", [])
+            )
+            panel.series.extend(times.series(algorithm))  # type: ignore[attr-defined]
+    drawn, caption = (
+        list(panels.values()),
+        "Geometric means with bootstrap intervals. An arrow is a censored lower bound.",
+    )
+    pages = range(math.ceil(len(drawn) / _PANELS_IN_A_FIGURE))
+    return [
+        Figure(f"times-{page + 1}", caption, drawn[page * _PANELS_IN_A_FIGURE :][:_PANELS_IN_A_FIGURE])
+        for page in pages
+    ]
+
+
+def run_study(study: Study, workers: Workers) -> Report:
+    findings, keys = Findings(), []
+    for key in itertools.product(study.algorithms, study.problems, study.networks):
+        net = study.networks[key[2]][0]
+        if needs := unmet(study.algorithms[key[0]], study.problems[key[1]].problem(net.agents, 0), net):
+            findings.add(", ".join(key), Judgement(Verdict.SKIPPED, f"the algorithm needs {needs[0]}"), "", None)
+        else:
+            keys.append(key)
+    results = iter(
+        sweep(
+            [_cell(study, key, net, eps) for key in keys for net in study.networks[key[2]] for eps in study.eps],
+            workers,
+        )
+    )
+    grids = {key: [[next(results) for _ in study.eps] for _ in study.networks[key[2]]] for key in keys}
+    rows: list[list[Value]] = []
+    for key, grid in grids.items():
+        nets, name = study.networks[key[2]], ", ".join(key)
+        everything = Times([], [cell for row in grid for cell in row])
+        runs = len(everything.results) * study.trials
+        findings.add(
+            f"{name}: every run reaches its eps",
+            everything.reached(),
+            f"{runs} runs",
+            f"{everything.count('hit')} runs",
+        )
+        for prediction in (prediction for prediction in study.predictions if prediction.covers(key)):
+            expected = f"at most {prediction.exponent:g} +" if prediction.bound else f"{prediction.exponent:g} ±"
+            for where, times in _along(prediction.against, nets, study.eps, grid).items():
+                what = f"{name}: T against {AXES[prediction.against]}, {where}"
+                findings.add(what, prediction.judge(times), f"{expected} {prediction.tolerance:g}", times.fit())
+        for net, row in zip(nets, grid, strict=True):
+            times, common = Times(study.eps, row), dict(zip(("algorithm", "problem", "network"), key, strict=True))
+            findings.records += times.records("eps", **common, n=net.agents, gap=_gap(net))
+            means = zip(study.eps, geometric_means(times.values())[0], times.hits(), strict=True)
+            rows += [
+                [*key, net.agents, _gap(net), eps, None if None in hits else round(mean)] for eps, mean, hits in means
+            ]
+    table = Table(
+        "T at each size",
+        ["algorithm", "problem", "network", "n", "gap", "eps", "T"],
+        rows,
+        "Geometric means. A dash: some run did not hit.",
+    )
+    method = (
+        f"T is the first checked step, to 2%, at which every agent is within eps of the certified optimum, in objective and in "
+        f"feasibility. There are {study.trials} trials. A run that does not hit is censored, and gives no exponent."
+    )
+    described = [f"{label}: {ensemble.describe()}" for label, ensemble in study.problems.items()]
+    sections = [
+        Section("Times", [*_figures(study, grids), table]),
+        Section("Method", [method, *described, *study.notes]),
+    ]
+    return findings.report("study", study.title, [], sections, study.seed)

@@ -1,0 +1,98 @@
+"""What the studies share: their options, cells, curves and sampled runs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.arrays import Array
+from theorylab.engine.paths import simulate
+from theorylab.engine.setup import Setup
+from theorylab.engine.simulation import Simulation
+from theorylab.experiments.cells import HittingCell, TunedCell
+from theorylab.experiments.ensembles import SphereSamples
+from theorylab.experiments.fits import geometric_means
+from theorylab.experiments.report import Series
+from theorylab.experiments.scaling import theorem_steps
+from theorylab.experiments.sweep import Workers, sweep
+from theorylab.experiments.times import Times
+from theorylab.networks.base import Network
+
+EPS = 0.1
+STEP_FACTOR = 4.0
+HITTING_METHOD = (
+    f"T is the first checked step, to 2%, at which every agent is within {EPS} of the certified optimum. The problem is "
+    "the scaling report's: 16 hinge losses in 5 dimensions over the ball of radius 5, drawn afresh for each trial."
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int
+    workers: Workers
+    data: tuple[Any, Any] | None = None
+    test_data: tuple[Any, Any] | None = None
+
+
+def with_bars(label: str, x: Iterable[float], values: Any, group: str | None = None) -> Series:
+    """Geometric means over the trials, with their intervals."""
+    return Series(label, [float(point) for point in x], *geometric_means(values), "points", group)
+
+
+def line(label: str, x: Any, y: Any, style: Any = "line", group: str | None = None) -> Series:
+    return Series(
+        label, np.asarray(x, dtype=float).tolist(), np.asarray(y, dtype=float).tolist(), style=style, group=group
+    )
+
+
+def log_steps(last: int, count: int = 30, first: int = 1) -> Array:
+    return np.unique(np.geomspace(first, last, count).round().astype(int))
+
+
+def sampled(algorithm: Algorithm, setup: Setup, steps: Iterable[int], measure: Callable[[Simulation], Any]) -> Array:
+    """`measure` after each of these numbers of steps."""
+    simulation, values = simulate(algorithm, setup), []
+    for k in steps:
+        simulation.advance(int(k) - simulation.k)
+        values.append(measure(simulation))
+    return np.array(values)
+
+
+def hinge_cell(
+    options: Options,
+    network: Network,
+    algorithm: Algorithm | None = None,
+    *,
+    tuned: bool = False,
+    trials: int = 8,
+    **more: Any,
+) -> HittingCell:
+    """T on the scaling report's problem, with the algorithm's steps times `STEP_FACTOR`, or tuned."""
+    ensemble = SphereSamples(options.seed)
+    usual, last = theorem_steps(ensemble, EPS, network.gap)
+    kind, gain = (TunedCell, 1.0) if tuned else (HittingCell, STEP_FACTOR)
+    tags = {"agents": f"{network.agents} agents"}
+    return kind(
+        algorithm or DualAveraging(),
+        ensemble,
+        network,
+        EPS,
+        last,
+        usual / STEP_FACTOR**2,
+        trials,
+        options.seed,
+        gain,
+        tags=tags,
+        **more,
+    )
+
+
+def measure_times(plans: dict[Any, tuple[Sequence[float], Sequence[Any]]], options: Options) -> dict[Any, Times]:
+    """Each plan is an axis, and a cell for each of its points. All run in one sweep."""
+    results = iter(sweep([cell for _, cells in plans.values() for cell in cells], options.workers))
+    return {
+        key: Times(x, [next(results) for _ in cells], exact=cells[0].trials == 1) for key, (x, cells) in plans.items()
+    }

@@ -1,0 +1,114 @@
+"""The rest of Corollary 1: k-connected graphs, random geometric graphs, and gaps up to n = 10,000."""
+
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.experiments.cells import HardCell
+from theorylab.experiments.findings import Findings
+from theorylab.experiments.fits import fit_power
+from theorylab.experiments.report import Figure, Panel, Report, Section
+from theorylab.experiments.studies.common import (
+    HITTING_METHOD,
+    STEP_FACTOR,
+    Options,
+    hinge_cell,
+    line,
+    measure_times,
+    with_bars,
+)
+from theorylab.experiments.sweep import spread
+from theorylab.experiments.times import slope_line
+from theorylab.networks.build import network
+
+SIZES = (100, 400, 1600, 4900, 10_000)
+EXPONENTS = {"cycle": -2, "path": -2, "grid": -1, "torus": -1, "expander": 0, "geometric": -1}
+DRAWS = 8
+GAP_REACHES = {"cycle": (8, 16, 32, 64), "path": (8, 16, 32, 64), "grid": (5, 6, 8, 10)}
+TIMED = {"cycle": (256, (4, 8, 16)), "path": (256, (4, 8, 16)), "grid": (2304, (3, 4, 6))}
+GEOMETRIC_SIZES = (128, 256, 512, 1024, 2048)
+
+
+def _gap(graph: tuple[str, int]) -> float:
+    return network(graph[0], seed=graph[1]).gap
+
+
+def _thinned(n: Any) -> Any:
+    """1 / r^2 for the default radius of a random geometric graph."""
+    return np.asarray(n) / np.log(n) ** 1.1
+
+
+def _gaps_by_size(options: Options, findings: Findings) -> Panel:
+    series = []
+    for family, exponent in EXPONENTS.items():
+        draws = DRAWS if family in ("expander", "geometric") else 1
+        graphs = [(f"{family}:{n}", options.seed + draw) for n in SIZES for draw in range(draws)]
+        gaps = np.reshape(spread(_gap, graphs, options.workers), (len(SIZES), draws))
+        if family == "geometric":  # Corollary 1(c) bounds this gap from below only
+            findings.at_most("geometric: 1/gap against n / log(n)^1.1", fit_power(_thinned(SIZES), 1 / gaps), 1, 0.25)
+        else:
+            findings.matches(f"{family}: gap against n", fit_power(SIZES, gaps), exponent)
+        findings.record(f"gap by n, {family}", SIZES, gaps)
+        series.append(with_bars(family, SIZES, gaps))
+    return Panel("gap against n", "agents n", "spectral gap", series)
+
+
+def _gaps_by_reach(options: Options, findings: Findings) -> Panel:
+    series = []
+    for family, reaches in GAP_REACHES.items():
+        gaps = spread(_gap, [(f"{family}:{SIZES[-1]}:k={k}", 0) for k in reaches], options.workers)
+        findings.matches(f"{family}: gap against k", fit_power(reaches, gaps), 2, 0.25)
+        findings.record(f"gap by k, {family}", reaches, gaps)
+        series.append(line(family, reaches, gaps, "points"))
+    return Panel(f"gap against k, n = {SIZES[-1]:,}", "reach k", "spectral gap", series)
+
+
+def run(options: Options) -> Report:
+    findings = Findings()
+    gap_panels = [_gaps_by_size(options, findings), _gaps_by_reach(options, findings)]
+    axes: dict[str, Any] = {
+        family: (list(ks), [network(f"{family}:{n}:k={k}") for k in ks]) for family, (n, ks) in TIMED.items()
+    }
+    axes["geometric"] = (
+        _thinned(GEOMETRIC_SIZES).tolist(),
+        [network(f"geometric:{n}", seed=options.seed) for n in GEOMETRIC_SIZES],
+    )
+    plans: dict[Any, Any] = {}
+    for family, (x, nets) in axes.items():
+        plans[family, "theorem"] = x, [hinge_cell(options, net) for net in nets]
+        plans[family, "hard"] = (
+            x,
+            [HardCell(DualAveraging(), net, round(100 / net.gap), 1, options.seed, {"graph": family}) for net in nets],
+        )
+    times, panels = measure_times(plans, options), []
+    for family, (x, nets) in axes.items():
+        axis, predicted = ("n / log(n)^1.1", 1) if family == "geometric" else ("k", -2)
+        of_gap = fit_power(x, [1 / net.gap for net in nets]).exponent
+        for protocol in ("theorem", "hard"):
+            findings.grows_at_most(
+                f"{family}: T against {axis}, {protocol}", times[family, protocol], predicted, of_gap
+            )
+            findings.record(f"T, {family}, {protocol}", x, np.array(times[family, protocol].hits(), dtype=float))
+        series = [each for protocol in ("theorem", "hard") for each in times[family, protocol].series(protocol)]
+        series.append(slope_line("predicted slope", x, times[family, "hard"].values(), predicted))
+        panels.append(
+            Panel(family if family == "geometric" else f"{family} of {nets[0].agents:,}", axis, "steps T", series)
+        )
+    summary = [
+        "Corollary 1 is Theorem 2 with each family's spectral gap put in, so the gaps are measured first, up to 10,000 agents. "
+        "The gap grows as k (k + 1), so at small k its exponent falls short of 2.",
+        "Under theorem, T follows 1/gap because the step does. Under hard, the step plays no part, and T follows 1/gap because "
+        "of the network.",
+    ]
+    method = (
+        f"The weights are max-degree. Random graphs' gaps come from {DRAWS} draws; times use one draw. A geometric graph joins points "
+        f"of the unit square within sqrt(log(n)^1.1 / n). {HITTING_METHOD} The theorem protocol uses {STEP_FACTOR:g} times Theorem 2's "
+        "step; hard is Proposition 1's instance. A bound on T is the larger of the predicted exponent and that of 1/gap at these sizes."
+    )
+    sections = [
+        Section("Gaps", [Figure("gaps", "Spectral gaps of the max-degree weights.", gap_panels, columns=2)]),
+        Section("Times", [Figure("times", "Geometric means with bootstrap intervals.", panels, columns=2)]),
+        Section("Method", [method]),
+    ]
+    return findings.report("topologies", "Spectral gaps and times on more topologies", summary, sections, options.seed)

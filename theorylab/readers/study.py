@@ -1,0 +1,213 @@
+"""Study files, in TOML. Paths in one are relative to it. A study that names a Python file runs that file as code."""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from theorylab.algorithms.catalog import as_algorithm
+from theorylab.errors import InputError, look_up, unknown_name
+from theorylab.experiments.custom import Prediction, Study
+from theorylab.experiments.ensembles import DataSamples, Ensemble, NamedProblems, Quadratics, SphereSamples
+from theorylab.experiments.scaling import sized_graph
+from theorylab.experiments.times import TOLERANCE
+from theorylab.networks.base import Network
+from theorylab.problems.instances import PROBLEMS
+from theorylab.problems.losses import LOSSES
+from theorylab.readers.data import read_data
+from theorylab.readers.networks import load_network
+from theorylab.readers.text import read_text
+
+FORMAT = 1
+MAX_TRIALS = 100_000
+_Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+_Sizes = Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=1)]
+T = TypeVar("T")
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(strict=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        """A string stands for a table with its first key alone."""
+        if isinstance(value, str):
+            return {next(iter(cls.model_fields)): value}
+        for key in value.keys() - cls.model_fields.keys() if isinstance(value, dict) else ():
+            raise unknown_name("key", key, cls.model_fields)
+        return value
+
+
+class _Algorithm(_Table):
+    name: str
+    label: str | None = None
+    parameters: dict[str, Any] = {}
+
+
+class _Reading(_Table):
+    label: str | int | None = None
+    positive: str | float | None = None
+    header: bool | None = None
+    drop: list[str | int] = []
+    missing: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    standardize: bool = False
+    bias: bool = False
+    regression: bool = False
+
+
+class _Problem(_Table):
+    name: str | None = None
+    data: str | None = None
+    label: str | None = None
+    loss: str = "hinge"
+    radius: _Positive = 5.0
+    split: str = "shuffled"
+    read: _Reading = _Reading()
+
+
+class _Network(_Table):
+    graph: str | None = None
+    file: str | None = None
+    label: str | None = None
+    sizes: _Sizes | None = None
+    weights: str | None = None
+    links: str | None = None
+    largest_component: bool = False
+    kind: str | None = None
+
+
+class _Prediction(_Table):
+    exponent: Annotated[float, Field(allow_inf_nan=False)]
+    against: Literal["n", "gap", "eps"] = "n"
+    bound: bool = True
+    tolerance: _Positive = TOLERANCE
+    algorithm: str | None = None
+    problem: str | None = None
+    network: str | None = None
+
+
+class _Study(_Table):
+    format: int = FORMAT
+    title: str | None = None
+    algorithms: Annotated[list[_Algorithm], Field(min_length=1)]
+    problems: Annotated[list[_Problem], Field(min_length=1)] = [_Problem(name="hinge")]
+    networks: Annotated[list[_Network], Field(min_length=1)]
+    sizes: _Sizes | None = None
+    eps: Annotated[list[_Positive], Field(min_length=1)] = [0.1]
+    trials: Annotated[int, Field(ge=1, le=MAX_TRIALS)] = 8
+    seed: Annotated[int, Field(ge=0)] = 0
+    max_iterations: Annotated[int, Field(ge=1)] | None = None
+    predictions: list[_Prediction] = []
+
+
+def _parse(text: str) -> _Study:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}") from None
+    if isinstance(document.get("format"), int) and document["format"] != FORMAT:
+        raise InputError(f"it has format {document['format']}, and this theorylab reads format {FORMAT}")
+    if isinstance(document.get("eps"), int | float):
+        document["eps"] = [document["eps"]]
+    try:
+        return _Study.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+        raise InputError(f"{place}: ".removeprefix(": ") + first["msg"].removeprefix("Value error, ")) from None
+
+
+def _by_label(kind: str, pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
+    labels = [label for label, _ in pairs]
+    for label in (label for label in labels if labels.count(label) > 1):
+        raise InputError(f"two {kind} are called {label!r}; give one a label")
+    return dict(pairs)
+
+
+def _ensemble(entry: _Problem, folder: Path, seed: int, notes: list[str]) -> Ensemble:
+    look_up("loss", entry.loss, LOSSES)
+    if (entry.name is None) == (entry.data is None):
+        raise InputError("a problem needs either a name or a data file")
+    if entry.data:
+        data = read_data(folder / entry.data, **entry.read.model_dump())
+        notes += [f"{Path(entry.data).name}: {note}" for note in data.notes]
+        ensemble = DataSamples(seed, data.features, data.labels, entry.loss, entry.radius, entry.split)
+        ensemble.optimum(ensemble.problem(1, 0))
+        return ensemble
+    name = str(entry.name)
+    look_up("problem", name, {key: value for key, value in PROBLEMS.items() if key != "tracking"})
+    for key in entry.model_fields_set - {"name", "label"} - ({"loss", "radius"} if name == "hinge" else set()):
+        raise InputError(f"the key {key!r} does not apply to the problem {name!r}")
+    if name == "hinge":
+        return SphereSamples(seed, loss=entry.loss, radius=entry.radius)
+    return Quadratics(seed) if name == "quadratic" else NamedProblems(seed, name)
+
+
+def _networks(entry: _Network, sizes: list[int] | None, folder: Path, seed: int, notes: list[str]) -> list[Network]:
+    if (entry.graph is None) == (entry.file is None) or (entry.file and entry.sizes):
+        raise InputError("a network needs either a graph family, or a file and no sizes")
+    if entry.file:
+        options = {"largest_component": entry.largest_component, "kind": entry.kind}
+        net, said = load_network(folder / entry.file, entry.weights, entry.links, **options)  # type: ignore[arg-type]
+        notes += said
+        return [net]
+    if not (sizes := entry.sizes or sizes):
+        raise InputError(f"the network {entry.graph!r} needs sizes, its own or the study's")
+    return [
+        load_network(sized_graph(str(entry.graph), n), entry.weights, entry.links, seed)[0] for n in sorted(set(sizes))
+    ]
+
+
+def _build(spec: _Study, path: Path, seed: int) -> Study:
+    folder, notes = path.parent, list[str]()
+    algorithms = [
+        (
+            a.label or a.name.rpartition(":")[2],
+            as_algorithm(str(folder / a.name) if ":" in a.name else a.name, **a.parameters),
+        )
+        for a in spec.algorithms
+    ]
+    problems = [
+        (p.label or p.name or Path(p.data or "").name, _ensemble(p, folder, seed, notes)) for p in spec.problems
+    ]
+    networks = [
+        (n.label or n.graph or Path(n.file or "").name, _networks(n, spec.sizes, folder, seed, notes))
+        for n in spec.networks
+    ]
+    tables: dict[str, Any] = {
+        "algorithm": _by_label("algorithms", algorithms),
+        "problem": _by_label("problems", problems),
+        "network": _by_label("networks", networks),
+    }
+    for prediction in spec.predictions:
+        for kind, table in tables.items():
+            if getattr(prediction, kind) is not None:
+                look_up(f"{kind} in a prediction:", getattr(prediction, kind), table)
+    return Study(
+        title=spec.title or path.stem,
+        algorithms=tables["algorithm"],
+        problems=tables["problem"],
+        networks=tables["network"],
+        eps=sorted(set(spec.eps), reverse=True),
+        trials=spec.trials,
+        seed=seed,
+        max_iterations=spec.max_iterations,
+        predictions=[Prediction(**prediction.model_dump()) for prediction in spec.predictions],
+        notes=notes,
+    )
+
+
+def read_study(path: str | Path, *, seed: int | None = None) -> Study:
+    """Read a study file and all the files that it names, for `theorylab.study`. `seed` replaces the file's own."""
+    text = read_text(path)
+    try:
+        spec = _parse(text)
+        return _build(spec, Path(path), spec.seed if seed is None else seed)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

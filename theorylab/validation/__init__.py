@@ -1,0 +1,1 @@
+"""The checks behind `validate`. They see an algorithm only through its public interface."""

@@ -1,0 +1,234 @@
+"""Checks that take single steps in an altered environment: locality, symmetry, and the steps' sum."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import State, requirements
+from theorylab.algorithms.env import COORDINATOR_CALLS
+from theorylab.arrays import Array
+from theorylab.chance import generator
+from theorylab.engine.simulation import AlgorithmError, Simulation
+from theorylab.theory.tampering import EnvView
+from theorylab.validation.contract import TOLERANCE, TRIALS, copied, difference
+from theorylab.validation.finding import Finding, Trial, failed, passed
+from theorylab.verdicts import Verdict
+
+_CALLS = ("mix", "subgradient", "prox", "project", "project_random", "mirror", "penalty_gradient", *COORDINATOR_CALLS)
+_CONSECUTIVE = 66
+# A method may do something else now and then, most likely at a round number of steps.
+_LANDMARKS = [k + shift for k in (100, 128, 200, 500, 1000, 1024, 5000, 10_000, 30_000) for shift in (-1, 0, 1)]
+_MOST_CALLS = 5000
+_SUMMABLE = 1.045
+Function = Callable[[State, Any], State]
+
+
+class _Stop(AlgorithmError):
+    """Ends a probed step early."""
+
+
+def _moments(trial: Trial) -> Iterator[tuple[str, Callable[[], Any], Function, State, Simulation]]:
+    """Calls to examine: a name, a maker of the environment, the function, and its input."""
+    algorithm, simulation = trial.algorithm, trial.simulation(TRIALS)
+    env = simulation.world.env
+    yield (
+        "init",
+        partial(env, -1),
+        lambda state, view: algorithm.init(state["x0"], view),
+        {"x0": trial.setup(TRIALS).start()},
+        simulation,
+    )
+    for k in [*range(_CONSECUTIVE), *_LANDMARKS]:
+        yield f"step {k}", partial(env, k), algorithm.step, copied(simulation.state), simulation
+        simulation.advance(k < _CONSECUTIVE)
+    yield (
+        "estimate",
+        partial(env, 0),
+        lambda state, view: {"x": algorithm.estimate(state)},
+        copied(simulation.state),
+        simulation,
+    )
+
+
+def _has_agents(value: Any, agents: int) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim >= 2 and value.shape[-2] == agents
+
+
+def _view(env: Any, handle: Callable[..., Any]) -> Any:
+    """The environment, with every call going to handle(name, env, *arguments)."""
+    return EnvView(env, {name: partial(handle, name) for name in _CALLS})
+
+
+def _record(function: Function, state: State, env: Any) -> tuple[State, list[tuple[str, State, Array]]]:
+    calls: list[tuple[str, State, Array]] = []
+
+    def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Array:
+        result = getattr(env, name)(*arguments, **options)
+        calls.append((name, _arrays(arguments, options), np.array(result)))
+        return result
+
+    return function(copied(state), _view(env, handle)), calls
+
+
+def _arrays(arguments: tuple[Any, ...], options: dict[str, Any]) -> State:
+    named = {**{f"argument {number}": value for number, value in enumerate(arguments, 1)}, **options}
+    return {
+        name: np.array(value, dtype=float) for name, value in named.items() if isinstance(value, np.ndarray | float)
+    }
+
+
+def _peek(
+    function: Function, state: State, env: Any, agent: int, scale: float, rng: np.random.Generator
+) -> tuple[float, str]:
+    """Repeat a call with the other agents' rows scrambled, in the state and in all that env returns.
+
+    Gives how far that moves what `agent` computes, and where.
+    """
+
+    def scrambled(value: Array) -> Array:
+        other = scale * (
+            value * rng.uniform(0.5, 2, value.shape) + np.where(value < 0, -1, 1) * rng.random(value.shape)
+        )
+        return np.where((np.arange(env.agents) == agent)[:, None], value, other)
+
+    def own(values: State) -> State:
+        return {
+            name: value[..., agent, :] if _has_agents(value, env.agents) else value for name, value in values.items()
+        }
+
+    result, calls = _record(function, state, env)
+    remaining, found = iter(calls), []
+
+    def replay(name: str, env: Any, *arguments: Any, **options: Any) -> Array:
+        recorded = next(remaining, None)
+        if recorded is None or recorded[0] != name:
+            found.append((math.inf, "which calls it makes to env"))
+            raise _Stop
+        found.append(
+            (difference(own(recorded[1]), own(_arrays(arguments, options)))[0], f"what it passes to env.{name}")
+        )
+        return scrambled(recorded[2])
+
+    try:
+        size, name = difference(
+            own(result), own(function({key: scrambled(a) for key, a in state.items()}, _view(env, replay)))
+        )
+        found.append((size, f"its {name}"))
+    except _Stop:
+        pass
+    return next((item for item in found if item[0] > TOLERANCE), (0.0, ""))
+
+
+def locality(trial: Trial) -> Finding:
+    if "coordinator" in requirements(trial.algorithm):
+        return Finding(Verdict.SKIPPED, "it requires a coordinator")
+    rng, agents = generator(trial.seed, "locality"), trial.instance.problem.agents
+    for number, (where, env, function, state, simulation) in enumerate(_moments(trial)):
+        for name, _, _ in simulation.guarded(_record, function, state, env())[1]:
+            if name in COORDINATOR_CALLS:
+                return failed(
+                    f"{where} calls env.{name}",
+                    1,
+                    0,
+                    "that call is global; use env.mix, or add 'coordinator' to requires",
+                )
+        for agent, scale in ((number % agents, 100.0), ((number + 1) % agents, 1.0), ((number + 2) % agents, 0.01)):
+            size, what = simulation.guarded(_peek, function, state, env(), agent, scale, rng)
+            if size:
+                cause = (
+                    "it reads other agents' rows: a mean, norm or maximum over agents, or an index such as x[..., 0, :]"
+                )
+                return failed(
+                    f"in {where}, other agents' data change, for agent {agent}, {what}", size, TOLERANCE, cause
+                )
+    counted = trial.simulation(1)
+    before = counted.world.rounds, counted.costs()[0][0]
+    counted.advance(120)
+    rounds, calls = (counted.world.rounds - before[0]) / 120, (counted.costs()[0][0] - before[1]) / 120 / agents
+    return passed(
+        f"each agent uses only its own data and env.mix; a step takes {rounds:.3g} round(s) and {calls:.3g} gradient call(s)"
+    )
+
+
+class _Relabelled(EnvView):
+    """The same world, in which agent order[i] is called i."""
+
+    def __init__(self, env: Any, order: Array) -> None:
+        back = np.argsort(order)
+
+        def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Array:
+            def restored(value: Any) -> Any:
+                return value[..., back, :] if _has_agents(value, len(order)) else value
+
+            return getattr(env, name)(*map(restored, arguments), **{k: restored(v) for k, v in options.items()})[
+                ..., order, :
+            ]
+
+        super().__init__(env, {name: partial(handle, name) for name in _CALLS})
+        self.awake, self.wake_rate = env.awake[..., order, :], env.wake_rate[order]
+
+
+def symmetry(trial: Trial) -> Finding:
+    agents = trial.instance.problem.agents
+    for number, (where, env, function, state, simulation) in enumerate(_moments(trial)):
+        order = np.roll(np.arange(agents), 1 + number % max(1, agents - 1))
+
+        def relabelled(values: State, order: Array = order) -> State:
+            return {name: value[..., order, :] for name, value in values.items()}
+
+        expected = relabelled(simulation.guarded(function, copied(state), env()))
+        size, name = difference(expected, simulation.guarded(function, relabelled(state), _Relabelled(env(), order)))
+        if size > TOLERANCE:
+            cause = "it treats agents by their number, as with unequal steps or a special first agent"
+            return failed(f"relabelling the agents changes {name} in {where}", size, TOLERANCE, cause)
+    return passed("relabelling the agents relabels the result")
+
+
+def _response(trial: Trial, first: int) -> float:
+    """How far the gradients move the state in 256 steps from step `first`, from a start at the origin.
+
+    At the origin even the smallest move is not lost to rounding.
+    """
+    problem = trial.instance.problem
+    at_origin = replace(trial, instance=replace(trial.instance, problem=problem.starting_at(np.zeros(problem.dim))))
+    ends = []
+    for share in (1.0, 0.0):
+        calls = iter(range(_MOST_CALLS))
+
+        def handle(
+            name: str, env: Any, *arguments: Any, share: float = share, calls: Any = calls, **options: Any
+        ) -> Array:
+            if next(calls, None) is None:
+                raise _Stop
+            if name == "prox":
+                x, alpha = (*arguments, *options.values())
+                return x - alpha * share * env.subgradient(x)
+            result = getattr(env, name)(*arguments, **options)
+            return share * result if name == "subgradient" else result
+
+        simulation = at_origin.simulation(1)
+        state = simulation.state
+        for k in range(first, first + 256):
+            state = simulation.guarded(trial.algorithm.step, state, _view(simulation.world.env(k), handle))
+        ends.append(state)
+    return max(float(np.abs(ends[0][name] - ends[1][name]).max()) for name in ends[0])
+
+
+def step_sum(trial: Trial) -> Finding:
+    """No run is long enough to tell k^-1.1 from k^-1, but a step can be asked what it does at k = 2^30."""
+    try:
+        early, late, later = (_response(trial, first) for first in (0, 2**30, 2**50))
+    except AlgorithmError:
+        return Finding(Verdict.SKIPPED, "its step cannot be taken out of turn, at a very large k")
+    if not (early > 0 and math.isfinite(early + late + later)):
+        return Finding(Verdict.SKIPPED, "its response to the gradients could not be measured")
+    decay = math.log2(late / later) / 20 if late and later else math.inf
+    if decay > _SUMMABLE:
+        how = f"like k^-{decay:.2f}" if decay < math.inf else "to nothing"
+        cause = "the steps are summable, so it can travel only a bounded distance and stops short of the optimum"
+        return failed(f"the effect of a gradient decays {how}", decay, 1, cause)
+    return passed(f"the effect of a gradient decays like k^-{max(decay, 0):.2f}, which is not summable")

@@ -1,0 +1,172 @@
+"""Small instances, chosen to expose bias.
+
+Each has one minimizer, of norm about 1, and gradients that are 1-Lipschitz where they exist. The static weights have no
+negative eigenvalue, so ordinary step sizes are stable.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from theorylab.arrays import Array
+from theorylab.chance import generator
+from theorylab.networks.base import Network, PeriodicNetwork, StaticNetwork
+from theorylab.networks.build import network
+from theorylab.networks.families import from_edges
+from theorylab.networks.random_links import PoissonGossip
+from theorylab.optimum.certified import Optimum, solve
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.instances import origin_ball, random_hessians, unit_vectors
+from theorylab.problems.noise import GradientNoise
+from theorylab.problems.objectives import Quadratic, WeightedL1
+from theorylab.problems.polyhedra import HalfSpace
+from theorylab.problems.problem import Problem
+from theorylab.problems.regularizers import Regularizer
+
+FULL_SIZE = (5, 3)
+SMALLER_SIZES = ((2, 1), (3, 1), (3, 2))
+_REACH = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    problem: Problem
+    network: Network
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return solve(self.problem)
+
+
+class _Parts:
+    """Random pieces of an instance. Numbers are rounded, so that a counterexample is short."""
+
+    def __init__(self, rng: np.random.Generator, agents: int, dim: int) -> None:
+        self.rng, self.agents, self.dim = rng, agents, dim
+        self.axes = np.linalg.qr(rng.standard_normal((dim, dim)))[0]
+        self.optimum = self.axes.sum(axis=0) / np.sqrt(dim)
+        self.start = np.round(-0.5 * self.optimum + 0.5 * rng.uniform(-1, 1, (agents, dim)), 2)
+
+    def quadratics(self, pull: Any = 0.0, flat: bool = False) -> Quadratic:
+        """Costs that pull in unlike directions. At `self.optimum` their mean gradient is -pull."""
+        curvatures = self.rng.uniform(0.55, 0.95, (self.agents, self.dim))
+        hessians = np.round(random_hessians(self.rng, curvatures), 2)
+        if flat:
+            curvatures[np.arange(self.agents), np.arange(self.agents) % (self.dim + 1) % self.dim] *= (
+                np.arange(self.agents) % 2
+            )
+            hessians = np.round(curvatures, 2)[:, None, :] * np.eye(self.dim)
+        offsets = (
+            unit_vectors(self.rng, self.agents, self.dim) if self.dim > 1 else np.linspace(-1, 1, self.agents)[:, None]
+        )
+        shift = np.linalg.solve(hessians.mean(axis=0), pull - np.einsum("nij,nj->i", hessians, offsets) / self.agents)
+        return Quadratic(hessians, np.round(self.optimum + offsets + shift, 2))
+
+    def kinks(self) -> WeightedL1:
+        """In each coordinate most agents have their kink at the optimum, and the others lie to one side."""
+        outliers = self.rng.permuted(np.tile(np.arange(self.agents)[:, None] < self.agents // 2, self.dim), axis=0)
+        weights = np.where(outliers, 0.5, 1.0) * self.rng.uniform(0.5, 0.57, outliers.shape)
+        return WeightedL1(
+            np.round(weights, 2), np.round(self.optimum + outliers * self.rng.uniform(0.5, 1, outliers.shape), 2)
+        )
+
+    def split_sets(self) -> tuple[Constraints, Array]:
+        """Two half-spaces for each agent, of which the last two agents' first are active; and a pull against those."""
+        normals = unit_vectors(self.rng, 2 * self.agents, self.dim)
+        active = [2 * self.agents - 2, 2 * self.agents - 4][: self.dim]
+        normals[active] = self.axes[: len(active)] + 0.2 * self.axes[: len(active)][::-1]
+        normals = np.round(normals, 2)
+        slack = np.where(np.isin(np.arange(2 * self.agents), active), 0.0, 1.0)
+        sets = HalfSpace(normals, np.round(normals @ self.optimum + slack, 2))
+        return Constraints(sets, np.arange(2 * self.agents).reshape(-1, 2).tolist()), 0.15 * normals[active].sum(axis=0)
+
+    def problem(self, objective: Any = None, constraints: Any = None, **options: Any) -> Problem:
+        return Problem(objective or self.quadratics(), constraints, start=self.start, reach=_REACH, **options)
+
+    def fan(self) -> StaticNetwork:
+        """A hub joined to every agent of a path: an irregular graph."""
+        rim = np.arange(1, self.agents)
+        chords = rim[:-1] if self.agents > 3 else rim[:0]
+        return network(from_edges(self.agents, np.append(0 * rim, chords), np.append(rim, chords + 1)))
+
+    def turns(self) -> PeriodicNetwork:
+        """A ring whose even and odd links take turns."""
+        steps, eye = [], np.eye(self.agents)
+        for first in (0, 1):
+            pairs = (
+                eye[first : self.agents - 1 + first : 2] - np.roll(eye, -1, axis=0)[first : self.agents - 1 + first : 2]
+            )
+            pairs = pairs[: self.agents // 2] if self.agents > 2 or first == 0 else pairs[:0]
+            steps.append(eye - pairs.T @ pairs / 2)
+        return PeriodicNetwork(steps)
+
+    def digraph(self) -> StaticNetwork:
+        """A one-way ring on which everyone also sends to agent 0, with push weights."""
+        links = np.roll(np.eye(self.agents), 1, axis=0)
+        links[0, 1:] = 1
+        return network(links, "push")
+
+
+def _split(parts: _Parts) -> Instance:
+    constraints, pull = parts.split_sets()
+    return Instance(parts.problem(parts.quadratics(pull), constraints), parts.fan())
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Attributes:
+    lacks: the assumptions that its instances do not meet.
+    promise: without this promise, an algorithm is not run on it.
+    """
+
+    name: str
+    build: Callable[[_Parts], Instance]
+    lacks: frozenset[str] = frozenset()
+    promise: str | None = None
+
+    def instance(self, seed: int, variant: int = 0, size: tuple[int, int] = FULL_SIZE) -> Instance:
+        return self.build(_Parts(generator(seed, "validation", self.name, variant), *size))
+
+
+SCENARIOS = {
+    scenario.name: scenario
+    for scenario in (
+        Scenario("unlike-objectives", lambda p: Instance(p.problem(), p.fan())),
+        Scenario(
+            "flat-objectives",
+            lambda p: Instance(p.problem(p.quadratics(flat=True)), p.fan()),
+            frozenset({"strongly_convex"}),
+        ),
+        Scenario(
+            "nonsmooth", lambda p: Instance(p.problem(p.kinks()), p.fan()), frozenset({"smooth", "strongly_convex"})
+        ),
+        Scenario(
+            "shared-constraint",
+            lambda p: Instance(p.problem(p.quadratics(0.5 * p.optimum), origin_ball(p.dim, 1.0)), p.fan()),
+            frozenset({"unconstrained"}),
+        ),
+        Scenario("split-constraints", _split, frozenset({"unconstrained", "shared_set"})),
+        Scenario("time-varying-links", lambda p: Instance(p.problem(), p.turns()), frozenset({"static_network"})),
+        Scenario(
+            "directed", lambda p: Instance(p.problem(), p.digraph()), frozenset({"symmetric_weights"}), "directed"
+        ),
+        Scenario(
+            "asynchronous",
+            lambda p: Instance(p.problem(), PoissonGossip(f"star:{p.agents}")),
+            frozenset({"static_network"}),
+            "asynchronous",
+        ),
+        Scenario(
+            "noisy-gradients",
+            lambda p: Instance(p.problem(noise=GradientNoise(0.25)), p.fan()),
+            frozenset({"exact_gradients"}),
+            "noisy_gradients",
+        ),
+        Scenario(
+            "composite", lambda p: Instance(p.problem(regularizer=Regularizer(0.1, 0.2)), p.fan()), promise="composite"
+        ),
+    )
+}

@@ -1,0 +1,151 @@
+"""Counterexamples as short Python scripts that use only the public interface."""
+
+import inspect
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.catalog import ALGORITHMS, origin_of
+from theorylab.algorithms.schedules import Schedule
+from theorylab.networks.base import PeriodicNetwork, StaticNetwork
+from theorylab.networks.random_links import PoissonGossip
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.noise import Noise
+from theorylab.problems.objectives import Quadratic, WeightedL1
+from theorylab.problems.penalties import Penalty
+from theorylab.problems.polyhedra import Slab
+from theorylab.problems.problem import Problem
+from theorylab.problems.regularizers import Regularizer
+from theorylab.problems.samples import SampleLoss
+from theorylab.problems.sets import Ball
+from theorylab.theory.strategies import Case
+
+
+class Unwritable(Exception):
+    """A value has no short form in code."""
+
+
+def _call(name: str, *arguments: Any, **options: Any) -> str:
+    parts = [
+        *map(code_of, arguments),
+        *(f"{key}={code_of(value)}" for key, value in options.items() if value is not None),
+    ]
+    if len(", ".join(parts)) < 80:
+        return f"{name}({', '.join(parts)})"
+    return f"{name}(\n" + "".join("    " + part.replace("\n", "\n    ") + ",\n" for part in parts) + ")"
+
+
+def _constraints_code(held: Constraints) -> str:
+    samplings = [held.sampling(agent) for agent in range(held.agents)]
+    probabilities = None if held.choices.is_even else [sampling[sampling > 0].tolist() for sampling in samplings]
+    return _call(
+        "tl.Constraints", held.families, [np.flatnonzero(s).tolist() for s in samplings], probabilities=probabilities
+    )
+
+
+def code_of(value: Any) -> str:
+    """An expression that rebuilds the value, where theorylab is `tl`, NumPy is `np`, and `inf` is defined."""
+    match value:
+        case np.ndarray():
+            return f"np.array({value.tolist()})"
+        case np.generic():
+            return repr(value.item())
+        case None | bool() | int() | float() | str():
+            return repr(value)
+        case list() | tuple():
+            inside = ", ".join(map(code_of, value))
+            return f"[{inside}]" if isinstance(value, list) else f"({inside},)"
+        case Problem() if type(value.mirror).__name__ == "QuadraticMirror" and not value.drift:
+            options = {name: getattr(value, name) for name in ("constraints", "regularizer", "noise", "start", "reach")}
+            return _call("tl.Problem", value.objective, **options)
+        case Quadratic():
+            return _call("tl.Quadratic", value.hessians.tolist(), value.centers.tolist())
+        case WeightedL1():
+            return _call("tl.WeightedL1", value.weights.tolist(), value.centers.tolist())
+        case SampleLoss() if len(value.targets) == value.agents and np.all(value.weights == 1):
+            options = {"loss": value.loss.name, "split": "in-order"}
+            return _call("tl.data_problem", value.features, value.targets, value.agents, **options) + ".objective"
+        case Constraints() if type(value) is Constraints:
+            return _constraints_code(value)
+        case Ball():
+            return _call("tl.Ball", value.centers.tolist(), value.radii.tolist())
+        case Slab() if np.all(value.lower == -np.inf):
+            return _call("tl.HalfSpace", value.normals.tolist(), value.upper.tolist())
+        case Slab():
+            return _call("tl.Slab", value.normals.tolist(), value.lower.tolist(), value.upper.tolist())
+        case StaticNetwork() if "doubly_stochastic" in value.traits:
+            return _call("tl.network", weights=value.weights.toarray().tolist())
+        case StaticNetwork():
+            return _call("tl.network", value.adjacency.toarray().tolist(), "push")
+        case PeriodicNetwork():
+            return _call("tl.PeriodicNetwork", [step.weights.toarray().tolist() for step in value.steps])
+        case PoissonGossip():
+            return _call("tl.PoissonGossip", value.adjacency.toarray().tolist(), value.calls.toarray().tolist())
+        case Case() | Schedule() | Penalty() | Regularizer() | Noise() if is_dataclass(value):
+            name = "strategies.Case" if isinstance(value, Case) else type(value).__name__
+            return _call(f"tl.{name}", **{field.name: getattr(value, field.name) for field in fields(value)})
+    raise Unwritable(type(value).__name__)
+
+
+def _algorithm_code(algorithm: Algorithm) -> str:
+    kind = type(algorithm)
+    name = origin_of(algorithm) or next((name for name, make in ALGORITHMS.items() if make is kind), None)
+    try:
+        if name is None and kind.__qualname__ == kind.__name__:
+            name = f"{inspect.getfile(kind)}:{kind.__name__}"
+        accepted = inspect.signature(kind).parameters
+        if name is not None:
+            return _call(
+                "tl.algorithm", name, **{key: value for key, value in vars(algorithm).items() if key in accepted}
+            )
+    except (OSError, TypeError, Unwritable):
+        pass
+    return f"...  # put your {kind.__name__} here"
+
+
+def _script(summary: str, body: str) -> str:
+    comment = "\n".join(f"# {line}" for line in summary.splitlines())
+    imports = (
+        ["from math import inf\n"] * ("inf" in body)
+        + ["import numpy as np"] * ("np." in body)
+        + ["import theorylab as tl"]
+    )
+    return f"{comment}\n" + "\n".join(imports) + f"\n\n{body}"
+
+
+def check_script(
+    algorithm: Algorithm, problem: Problem, network: Any, check: str, summary: str, seed: int, thorough: bool
+) -> str | None:
+    try:
+        setting = (
+            f"algorithm = {_algorithm_code(algorithm)}\nproblem = {code_of(problem)}\nnetwork = {code_of(network)}\n"
+        )
+    except Unwritable:
+        return None
+    call = f"only={check!r}, instance=(problem, network), seed={seed}" + ", thorough=True" * thorough
+    return _script(
+        summary,
+        f"{setting}\nreport = tl.check_algorithm(algorithm, {call})\nprint(report)\nraise SystemExit(0 if report else 1)\n",
+    )
+
+
+def claim_script(file: str, name: str, case: Any, summary: str) -> str | None:
+    """For the claim called `name` in a user's file."""
+    try:
+        setting = f"claim = runpy.run_path({file!r})[{name!r}]\ncase = {code_of(case)}\n"
+    except Unwritable:
+        return None
+    ending = 'print("lhs, rhs =", sides.worst)\nraise SystemExit(0 if sides.hold else 1)\n'
+    return _script(summary, f"{setting}\nsides = claim.sides(claim.subject, case)\n{ending}").replace(
+        "\nimport ", "\nimport runpy\nimport ", 1
+    )
+
+
+def described(case: Any) -> str:
+    """A case as code where it has such a form."""
+    try:
+        return code_of(case)
+    except Unwritable:
+        return repr(case)
