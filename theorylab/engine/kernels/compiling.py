@@ -40,6 +40,11 @@ def sized(count: int) -> Any:
     return (0,) * count if count <= UNROLLED_DIMENSIONS else np.empty(count, dtype=np.bool_)
 
 
+def register_part(count: int) -> tuple[int, ...]:
+    """As many of a point's coordinates as are held in registers at once. Few lengths are used, as each is compiled."""
+    return (0,) * (32 if count >= 32 else min(count, UNROLLED_DIMENSIONS))
+
+
 def aligned(shape: tuple[int, ...]) -> Any:
     """Zeros that start on a cache line, so that no vector of eight straddles two."""
     size = int(np.prod(shape))

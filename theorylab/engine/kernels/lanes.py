@@ -128,17 +128,17 @@ def span(typing: Any, dim: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
-    """Starts to bring `pointer[index]` into the cache."""
+def prefetch(typing: Any, pointer: Any) -> Any:
+    """Starts to bring a line into the cache."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [values[0].type, _INDEX, _INDEX, _INDEX])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         # The three constants say: for reading, into the nearest cache, as data.
-        builder.call(fetch, [builder.gep(values[0], [values[1]]), _INDEX(0), _INDEX(3), _INDEX(1)])
+        builder.call(fetch, [values[0], _INDEX(0), _INDEX(3), _INDEX(1)])
         return context.get_dummy_value()
 
-    return types.none(pointer, types.intp), lower
+    return types.none(pointer), lower
 
 
 def _address(context: Any, builder: Any, memory: Any, kind: Any, index: Any, number: Any) -> Any:

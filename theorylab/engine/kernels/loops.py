@@ -1,14 +1,13 @@
-"""Whole runs of the built-in methods. Each call advances one group of trials in place."""
+"""Whole runs of dual averaging and of random projection. A call advances one group of trials in place."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from theorylab.arrays import Array
-from theorylab.engine.kernels.compiling import kernel, piece
-from theorylab.engine.kernels.lanes import at, fma, load, scratch, sqrt, store
+from theorylab.engine.kernels.compiling import UNROLLED_DIMENSIONS, kernel, piece
+from theorylab.engine.kernels.lanes import at, fma, load, scratch, store
 from theorylab.engine.kernels.pieces import (
     COMPONENTS,
     LINKS,
-    NOISE,
     ONE_LANE,
     add_scaled,
     add_subgradient,
@@ -18,21 +17,17 @@ from theorylab.engine.kernels.pieces import (
     descend_l1,
     descend_quadratic,
     draw_origin,
-    inner,
+    fetch_ahead,
     map_into_set,
     mix_across_lanes,
     mix_row,
     mix_slice,
-    prefetch_component,
     project_on_component,
-    quadratic_gradient,
-    random_sign,
     take_mean,
 )
 
 SPARE_ROWS = 4
-NO_NOISE, ADDED_NOISE, LMS_NOISE = range(3)
-QUADRATIC, CUBIC, SMOOTHED = range(3)
+EVENTS_AT_ONCE, _EVENTS_AHEAD = 256, 4
 
 
 @kernel
@@ -106,11 +101,11 @@ def random_projection(
         upcoming = choose(components.draws, origin, 0)
         for agent in range(agents):
             drawn, upcoming = upcoming, choose(components.draws, origin, min(agent + 1, agents - 1))
-            prefetch_component(components, upcoming, dim)
             point = at(next_points, agent * d, ONE_LANE)
             # A part of a long point fits in registers, which saves most stores. The last part overlaps the one before.
             for start in range(0, d, len(part)):
                 j = min(start, d - len(part))
+                fetch_ahead(components.vectors, upcoming * d + j, len(part))
                 mix_slice(values, at(points, j, ONE_LANE), at(mean, j, ONE_LANE), agent, weights, part, ONE_LANE, d)
                 if not costs.is_quadratic:
                     descend_l1(values, agent * d + j, alpha, proximal, costs, part)
@@ -124,10 +119,38 @@ def random_projection(
         k += 1
 
 
+@piece
+def _draw_events(events: Array, first: int, count: int, key: Any, edges: Any, ends: Array, draws: Any) -> None:
+    """Fills `events`, shaped (events, 2, 2), with each end's agent and component. Short loops overlap their misses."""
+    for event in range(count):
+        edge = choose(edges, draw_origin(key, first + event, LINKS, 0), 0)
+        events[event, 0, 0], events[event, 1, 0] = ends[edge, 0], ends[edge, 1]
+    for event in range(count):
+        origin = draw_origin(key, first + event, COMPONENTS, 0)
+        for end in range(2):
+            events[event, end, 1] = choose(draws, origin, events[event, end, 0])
+
+
+@piece
+def _fetch_event(events: Array, event: int, x: Array, updates: Array, costs: Any, components: Any, dim: Any) -> None:
+    # The start of a long row is enough. Seven more numbers reach the last line of a row that starts within one.
+    d = min(len(dim), UNROLLED_DIMENSIONS)
+    for end in range(2):
+        agent, drawn = events[event, end, 0], events[event, end, 1]
+        fetch_ahead(x, agent * len(dim), d + 7)
+        fetch_ahead(updates, agent, 1)
+        fetch_ahead(costs.centers, agent * len(dim), d + 7)
+        fetch_ahead(costs.shapes, agent * len(dim) * (len(dim) if costs.is_quadratic else 1), d * d + 7)
+        fetch_ahead(components.vectors, drawn * len(dim), d + 7)
+        for numbers in (components.lower, components.upper, components.squared_lengths):
+            fetch_ahead(numbers, drawn, 1)
+
+
 @kernel
 def gossip(
     x: Array,
     updates: Array,
+    events: Array,
     first_step: int,
     steps: int,
     key: Any,
@@ -140,130 +163,25 @@ def gossip(
     spare: Array,
     dim: Any,
 ) -> None:
-    """An event touches two agents' rows only, whatever the network's size."""
-    d = len(dim)
-    gradient = scratch(dim, ONE_LANE, spare, 0)
+    """An event touches two agents' rows only. A large network outgrows the cache, so they are fetched ahead."""
+    d, gradient = len(dim), scratch(dim, ONE_LANE, spare, 0)
     midpoint, point = scratch(dim, ONE_LANE, spare, 2), scratch(dim, ONE_LANE, spare, 3)
-    for k in range(first_step, first_step + steps):
-        edge, origin = choose(edges, draw_origin(key, k, LINKS, 0), 0), draw_origin(key, k, COMPONENTS, 0)
-        clear(midpoint, dim, ONE_LANE)
-        for end in range(2):
-            add_scaled(midpoint, 0.5, at(x, ends[edge, end] * d, ONE_LANE), dim, ONE_LANE)
-        for end in range(2):
-            agent = ends[edge, end]
-            updates[agent] += 1
-            copy(point, midpoint, dim, ONE_LANE)
-            alpha = scale / (updates[agent] if power == 1 else updates[agent] ** power)
-            if costs.is_quadratic:
-                descend_quadratic(point, gradient, agent, alpha, costs, dim)
-            else:
-                descend_l1(point, agent * d, alpha, False, costs, dim)
-            project_on_component(point, components, choose(components.draws, origin, agent), dim)
-            copy(at(x, agent * d, ONE_LANE), point, dim, ONE_LANE)
-
-
-class NoiseTable(NamedTuple):
-    """Added noise has `relative` and `variance`; LMS has the Hessians' `roots` and each agent's `deviations`."""
-
-    kind: int
-    relative: float
-    variance: float
-    roots: Array
-    deviations: Array
-
-
-class PenaltyTable(NamedTuple):
-    """Each agent's linear rows, agent by agent."""
-
-    kind: int
-    rho: float
-    offsets: Array
-    normals: Array
-    bounds: Array
-    equality: Array
-
-
-@piece
-def _noisy_gradient(
-    gradient: Any, offset: Any, point: Any, agent: int, origin: Any, costs: Any, noise: Any, dim: Any
-) -> None:
-    d = len(dim)
-    if noise.kind == LMS_NOISE:
-        center, residual = (
-            at(costs.centers, agent * d, ONE_LANE),
-            -noise.deviations[agent] * random_sign(origin, agent * (d + 1) + d),
-        )
-        for j in range(d):
-            offset[j] = random_sign(origin, agent * (d + 1) + j)
-        for j in range(d):
-            gradient[j] = inner(at(noise.roots, (agent * d + j) * d, ONE_LANE), offset, dim)
-            residual += gradient[j] * (point[j] - center[j])
-        for j in range(d):
-            gradient[j] *= residual
-        return
-    quadratic_gradient(gradient, point, agent, costs, dim)
-    if noise.kind == ADDED_NOISE:
-        size = sqrt((noise.relative * inner(point, point, dim) + noise.variance) / d)
-        for j in range(d):
-            gradient[j] += size * random_sign(origin, agent * d + j)
-
-
-@piece
-def _penalty_gradient(gradient: Any, point: Any, agent: int, penalty: Any, dim: Any) -> None:
-    clear(gradient, dim, ONE_LANE)
-    for row in range(penalty.offsets[agent], penalty.offsets[agent + 1]):
-        normal = at(penalty.normals, row * len(dim), ONE_LANE)
-        level = inner(point, normal, dim) - penalty.bounds[row]
-        excess = level if penalty.equality[row] else max(level, 0.0)
-        if penalty.equality[row] or penalty.kind == QUADRATIC:
-            slope = 2 * excess
-        else:
-            slope = 3 * excess**2 if penalty.kind == CUBIC else excess / sqrt(excess**2 + penalty.rho**2)
-        add_scaled(gradient, slope, normal, dim, ONE_LANE)
-
-
-@piece
-def _combine(points: Any, spare_points: Any, mean: Any, point: Any, agents: int, weights: Any, dim: Any) -> None:
-    if weights.is_average:
-        take_mean(mean, points, agents, dim, ONE_LANE)
-    for agent in range(agents):
-        mix_row(point, points, mean, agent, weights, dim, ONE_LANE)
-        copy(at(spare_points, agent * len(dim), ONE_LANE), point, dim, ONE_LANE)
-    for j in range(agents * len(dim)):
-        points[j] = spare_points[j]
-
-
-@kernel
-def diffusion(
-    state: Array,
-    first_step: int,
-    steps: int,
-    key: Any,
-    mu: float,
-    eta: float,
-    combine: Any,
-    weights: Any,
-    costs: Any,
-    noise: Any,
-    penalty: Any,
-    spare: Array,
-    dim: Any,
-) -> None:
-    """`state` holds x and room for another: (2, agents, dim). `combine` says whether to mix before, and after."""
-    agents, d, mean = state.shape[1], len(dim), at(spare, 2 * spare.shape[1], ONE_LANE)
-    points, spare_points = at(state, 0, ONE_LANE), at(state, agents * d, ONE_LANE)
-    gradient, offset = scratch(dim, ONE_LANE, spare, 0), scratch(dim, ONE_LANE, spare, 1)
-    point = scratch(dim, ONE_LANE, spare, 3)
-    for k in range(first_step, first_step + steps):
-        origin = draw_origin(key, k, NOISE, 0)
-        if combine[0]:
-            _combine(points, spare_points, mean, point, agents, weights, dim)
-        for agent in range(agents):
-            copy(point, at(points, agent * d, ONE_LANE), dim, ONE_LANE)
-            _noisy_gradient(gradient, offset, point, agent, origin, costs, noise, dim)
-            add_scaled(point, -mu, gradient, dim, ONE_LANE)
-            _penalty_gradient(gradient, point, agent, penalty, dim)
-            add_scaled(point, -mu * eta, gradient, dim, ONE_LANE)
-            copy(at(points, agent * d, ONE_LANE), point, dim, ONE_LANE)
-        if combine[1]:
-            _combine(points, spare_points, mean, point, agents, weights, dim)
+    for first in range(first_step, first_step + steps, len(events)):
+        count = min(len(events), first_step + steps - first)
+        _draw_events(events, first, count, key, edges, ends, components.draws)
+        for event in range(count):
+            _fetch_event(events, min(event + _EVENTS_AHEAD, count - 1), x, updates, costs, components, dim)
+            clear(midpoint, dim, ONE_LANE)
+            for end in range(2):
+                add_scaled(midpoint, 0.5, at(x, events[event, end, 0] * d, ONE_LANE), dim, ONE_LANE)
+            for end in range(2):
+                agent = events[event, end, 0]
+                updates[agent] += 1
+                copy(point, midpoint, dim, ONE_LANE)
+                alpha = scale / (updates[agent] if power == 1 else updates[agent] ** power)
+                if costs.is_quadratic:
+                    descend_quadratic(point, gradient, agent, alpha, costs, dim)
+                else:
+                    descend_l1(point, agent * d, alpha, False, costs, dim)
+                project_on_component(point, components, events[event, end, 1], dim)
+                copy(at(x, agent * d, ONE_LANE), point, dim, ONE_LANE)

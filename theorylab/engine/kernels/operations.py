@@ -61,7 +61,8 @@ def _project(result: Array, x: Array, shared: Any, spare: Array, dim: Any) -> No
 
 def _operation(function: Any, *arguments: Any) -> Callable[[Array], Array]:
     def apply(a: Array) -> Array:
-        a = np.require(a, float, "CW")
+        # A read-only array would be another type to Numba, and be compiled for afresh.
+        a = np.ascontiguousarray(a, float) if a.flags.writeable else np.array(a, float, order="C")
         result = np.empty(a.shape)
         function(result, a, *arguments, np.empty((1, a.shape[-1])), sized(a.shape[-1]))
         return result

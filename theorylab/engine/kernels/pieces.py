@@ -11,8 +11,6 @@ from theorylab.engine.kernels.tables import ABSOLUTE, BALL, BOX, ENTROPIC_SIMPLE
 
 ONE_LANE = (0,)
 COMPONENTS, LINKS, NOISE = int(Stream.COMPONENTS), int(Stream.LINKS), int(Stream.NOISE)
-# Past this the processor sees a stream, and fetches ahead by itself.
-_PREFETCHED_NUMBERS = 128
 _STREAMS = len(Stream)
 _STRIDE, _FIRST, _SECOND = np.uint64(STRIDE), np.uint64(FIRST_MULTIPLIER), np.uint64(SECOND_MULTIPLIER)
 
@@ -73,6 +71,13 @@ def add_scaled(point: Any, scale: Any, other: Any, dim: Any, lanes: Any) -> None
     wide = span(dim, lanes)
     for j in range(spans(dim, lanes)):
         store(point, j, fma(scale, load(other, j, wide), load(point, j, wide)))
+
+
+@piece
+def fetch_ahead(memory: Any, first: int, count: int) -> None:
+    """Starts to bring `count` floats into the cache."""
+    for j in range(0, count, 8):
+        prefetch(at(memory, first + j, ONE_LANE))
 
 
 @piece
@@ -220,13 +225,6 @@ def project_on_component(point: Any, components: Any, index: int, dim: Any) -> N
         scale = upper / sqrt(distance)
         for j in range(len(dim)):
             point[j] = fma(scale, point[j] - vector[j], vector[j])
-
-
-@piece
-def prefetch_component(components: Any, index: int, dim: Any) -> None:
-    vector = at(components.vectors, index * len(dim), ONE_LANE)
-    for j in range(0, min(len(dim), _PREFETCHED_NUMBERS), 8):
-        prefetch(vector, j)
 
 
 @piece

@@ -14,8 +14,8 @@ from theorylab.algorithms.random_projected import RandomProjectedProximal, Rando
 from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.algorithms.schedules import Schedule, StepSize
 from theorylab.arrays import Array
-from theorylab.engine.kernels import loops, tables
-from theorylab.engine.kernels.compiling import UNROLLED_DIMENSIONS, aligned, aligned_copy, sized
+from theorylab.engine.kernels import diffusion, loops, tables
+from theorylab.engine.kernels.compiling import aligned, aligned_copy, register_part, sized
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.networks.base import StaticNetwork
@@ -198,7 +198,7 @@ class RandomProjectionLoop(_TrialByTrial):
 
     def prepare(self) -> None:
         super().prepare()
-        self.part = sized(min(self.setup.problem.dim, UNROLLED_DIMENSIONS))
+        self.part = register_part(self.setup.problem.dim)
         self.method = int(getattr(self.algorithm, "batch", 1)), type(self.algorithm) is RandomProjectedProximal
         self.tables = tables.weights_table(self.network), self.costs_table, self.components
 
@@ -227,7 +227,8 @@ class GossipLoop(_TrialByTrial):
 
     def advance_group(self, group: Any, first: int, steps: int) -> None:
         key, state, spare, updates = group
-        loops.gossip(state, updates, first, steps, key, *self.tables, spare, self.dim)
+        events = np.empty((loops.EVENTS_AT_ONCE, 2, 2), np.int64)
+        loops.gossip(state, updates, events, first, steps, key, *self.tables, spare, self.dim)
 
     def read_state(self) -> State:
         return {"x": self.read_copy(0), "updates": np.stack([group[3] for group in self.groups])[..., None]}
@@ -249,17 +250,19 @@ class DiffusionLoop(_TrialByTrial):
         )
         return isinstance(algorithm, PenalizedDiffusion) and plain and linear and signs
 
-    def _noise_table(self) -> loops.NoiseTable:
+    def _noise_table(self) -> diffusion.NoiseTable:
         problem: Any = self.setup.problem
         noise, unused = problem.noise, np.zeros(1)
         if isinstance(noise, StreamingLms):
             deviations = np.sqrt(2 * np.asarray(noise.variances)) + np.zeros(problem.agents)
-            return loops.NoiseTable(loops.LMS_NOISE, 0.0, 0.0, problem.objective.roots.ravel(), deviations)
+            return diffusion.NoiseTable(diffusion.LMS_NOISE, 0.0, 0.0, problem.objective.roots.ravel(), deviations)
         if isinstance(noise, GradientNoise):
-            return loops.NoiseTable(loops.ADDED_NOISE, float(noise.relative), float(noise.variance), unused, unused)
-        return loops.NoiseTable(loops.NO_NOISE, 0.0, 0.0, unused, unused)
+            return diffusion.NoiseTable(
+                diffusion.ADDED_NOISE, float(noise.relative), float(noise.variance), unused, unused
+            )
+        return diffusion.NoiseTable(diffusion.NO_NOISE, 0.0, 0.0, unused, unused)
 
-    def _penalty_table(self) -> loops.PenaltyTable:
+    def _penalty_table(self) -> diffusion.PenaltyTable:
         problem, penalty = self.setup.problem, self.algorithm.penalty
         offsets, normals, levels, equality = np.zeros(problem.agents + 1), np.zeros(0), np.zeros(0), np.zeros(0, bool)
         if problem.constraints:
@@ -267,7 +270,7 @@ class DiffusionLoop(_TrialByTrial):
             levels, normals = problem.constraints.linearize(np.zeros(problem.dim), held.indices)
             offsets, equality = held.indptr, problem.constraints.rows.equality[held.indices]
         kind = PENALTIES.index(penalty.kind)
-        return loops.PenaltyTable(
+        return diffusion.PenaltyTable(
             kind, float(penalty.rho), offsets.astype(np.int64), normals.ravel(), -levels, equality
         )
 
@@ -280,7 +283,7 @@ class DiffusionLoop(_TrialByTrial):
 
     def advance_group(self, group: Any, first: int, steps: int) -> None:
         key, state, spare = group
-        loops.diffusion(state, first, steps, key, *self.method, *self.tables, spare, self.dim)
+        diffusion.penalized_diffusion(state, first, steps, key, *self.method, *self.tables, spare, self.dim)
 
     def read_state(self) -> State:
         return {"x": self.read_copy(0)}
