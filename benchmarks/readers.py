@@ -84,6 +84,7 @@ def cost(read: Callable[[Path], object], path: Path, repeats: int) -> tuple[floa
 
 
 def measure(repeats: int) -> Iterator[Table]:
+    repeats = min(repeats, 3)  # processor time is steadier than the clock, and these runs are long
     at_ten_times = ["file at 10x (MB)", "time at 10x (s)", "memory at 10x (MB)"]
     table = Table("Reading files", ["format", *at_ten_times, "size ratio", "time ratio", "memory ratio"])
     with tempfile.TemporaryDirectory() as folder:
