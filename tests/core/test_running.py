@@ -125,7 +125,6 @@ def test_drift_moves_the_costs_and_the_sets():
     result = tl.run(tl.algorithm("projected-subgradient", power=0), at(0, at), "complete:2", 5)
     assert_close(result.estimates, [[[4], [8]]])
     assert_close([result.optimum.point[0], result.error], [7, 4.5], SOLVER_POINT)
-    assert at(0, at).fingerprint() != at(0).fingerprint()
 
 
 def tangents(uniform):
@@ -165,7 +164,8 @@ def test_a_general_inequality_is_solved_projected_on_and_penalized():
 def test_named_problems_have_certified_optima_within_their_reach(name):
     problem = tl.problem(name, 3)
     assert np.linalg.norm(tl.solve(problem).point) <= problem.reach + SOLVER_POINT
-    assert problem.fingerprint() == tl.problem(name, 3).fingerprint() != tl.problem(name, 3, seed=1).fingerprint()
+    same, other = (tl.problem(name, 3, seed).value(np.ones(problem.dim)) for seed in (0, 1))
+    assert problem.value(np.ones(problem.dim)) == same != other
 
 
 def test_iidukas_weights():

@@ -121,5 +121,6 @@ class ConsensusProjection(Algorithm):
         if self.mu < limit:
             return []
         return [
-            f"mu = {self.mu:g} breaks the stability condition mu < (1 + least eigenvalue of W) / curvature = {limit:.4g}"
+            f"mu = {self.mu:g} breaks the stability condition mu < (1 + least eigenvalue of W) / curvature = "
+            f"{limit:.4g}"
         ]

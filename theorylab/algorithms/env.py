@@ -46,8 +46,8 @@ class Env(Protocol):
     def subgradient(self, x: Array, only: Array | None = None) -> Array:
         """A subgradient of each agent's own objective; zero, and not counted, for agents outside the mask `only`."""
 
-    def prox(self, x: Array, alpha: float | Array) -> Array:
-        """argmin_y alpha f_i(y) + |y - x_i|^2 / 2"""
+    def prox(self, x: Array, alpha: float | Array, only: Array | None = None) -> Array:
+        """argmin_y alpha f_i(y) + |y - x_i|^2 / 2; x_i itself, and not counted, for agents outside the mask `only`."""
 
     def project(self, x: Array) -> Array:
         """The nearest point of each agent's own set."""

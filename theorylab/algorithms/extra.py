@@ -15,6 +15,9 @@ class Extra(ConstantStep):
     requires = frozenset({"smooth", "unconstrained", "static_network", "symmetric_weights"})
     promises = frozenset({"converges", "linear_rate"})
 
+    def stable_share(self, least_eigenvalue: float) -> float:
+        return 1 + least_eigenvalue
+
     def init(self, x0: Array, env: Env) -> State:
         return {"x": x0, "correction": np.zeros_like(x0)}
 

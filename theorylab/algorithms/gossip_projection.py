@@ -6,7 +6,7 @@ import numpy as np
 
 from theorylab.algorithms.base import State
 from theorylab.algorithms.env import Env
-from theorylab.algorithms.schedules import DiminishingStep
+from theorylab.algorithms.schedules import DiminishingStep, Schedule
 from theorylab.arrays import Array
 
 
@@ -25,7 +25,8 @@ class GossipRandomProjection(DiminishingStep):
         return {"x": x0, "updates": np.zeros_like(x0[..., :1])}
 
     def own_steps(self, state: State, env: Env) -> Array:
-        return self.step_size(state["updates"])  # type: ignore[arg-type, return-value]
+        step_size = self.step_size if isinstance(self.step_size, Schedule) else np.vectorize(self.step_size, [float])
+        return step_size(state["updates"].astype(int))
 
     def step(self, state: State, env: Env) -> State:
         v = env.mix(state["x"])

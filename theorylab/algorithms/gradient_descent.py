@@ -13,6 +13,9 @@ class GradientDescent(ConstantStep):
     requires = frozenset({"smooth", "unconstrained"})
     promises = frozenset({"neighborhood"})
 
+    def stable_share(self, least_eigenvalue: float) -> float:
+        return 1 + least_eigenvalue
+
     def init(self, x0: Array, env: Env) -> State:
         return {"x": x0}
 

@@ -13,6 +13,9 @@ class GradientTracking(ConstantStep):
     requires = frozenset({"smooth", "unconstrained"})
     promises = frozenset({"converges", "linear_rate"})
 
+    def stable_share(self, least_eigenvalue: float) -> float:
+        return (1 + least_eigenvalue) ** 2 / 2
+
     def init(self, x0: Array, env: Env) -> State:
         gradient = env.subgradient(x0)
         return {"x": x0, "tracker": gradient, "gradient": gradient}

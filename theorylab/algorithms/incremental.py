@@ -41,7 +41,7 @@ class IncrementalProximal(RandomizedIncremental):
 
     def step(self, state: State, env: Env) -> State:
         agent, alpha = env.random_agent(), self.step_size(env.k)
-        z = env.prox(state["x"], alpha * self.proximal_share)
+        z = env.prox(state["x"], alpha * self.proximal_share, only=agent)
         moved = z - alpha * (1 - self.proximal_share) * env.subgradient(z, only=agent)
         return {"x": env.project_global(env.average(moved, among=agent))}
 

@@ -1,5 +1,6 @@
 """Step sizes as functions of the step's number."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,7 +9,8 @@ from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.env import Env
 from theorylab.arrays import Array
 from theorylab.errors import InputError, require_positive
-from theorylab.networks.base import Network
+from theorylab.networks.base import Network, StaticNetwork
+from theorylab.networks.spectrum import least_eigenvalue
 from theorylab.problems.problem import Problem
 
 StepSize: TypeAlias = Callable[[int], float]
@@ -77,3 +79,21 @@ class ConstantStep(Algorithm):
 
     def step_length(self, env: Env) -> float:
         return self.alpha or self.safe_share / (env.smoothness or 1.0)
+
+    def stable_share(self, least_eigenvalue: float) -> float:
+        """The largest alpha * smoothness that is safe for symmetric weights with this least eigenvalue."""
+        return 2.0
+
+    def caveats(self, problem: Problem, network: Network) -> list[str]:
+        smoothness = problem.objective.smoothness
+        if not (
+            isinstance(network, StaticNetwork) and "symmetric_weights" in network.traits and 0 < smoothness < math.inf
+        ):
+            return []
+        alpha, limit = (
+            self.alpha or self.safe_share / smoothness,
+            self.stable_share(least_eigenvalue(network.weights)) / smoothness,
+        )
+        return [f"the step {alpha:.4g} breaks the stability condition for these weights, alpha < {limit:.4g}"] * (
+            alpha >= limit
+        )

@@ -158,18 +158,21 @@ class StepEnv(Env):
             gradient = noise.gradient(world.problem.objective, x, self._chance) if noise else world.subgradient(x)
         if world.gains is not None:
             gradient = gradient * world.gains
+        return self._counted(gradient, only, 0.0)
+
+    def prox(self, x: Array, alpha: float | Array, only: Array | None = None) -> Array:
+        world, x = self._world, self._checked("prox", x)
+        return self._counted(
+            world.on_objective("prox", x, alpha if world.gains is None else alpha * world.gains), only, x
+        )
+
+    def _counted(self, result: Array, only: Array | None, otherwise: float | Array) -> Array:
+        world = self._world
         if only is None or only is world.everyone:
             world.gradient_calls = world.gradient_calls + world.shape[1]
-            return gradient
+            return result
         world.gradient_calls = world.gradient_calls + np.add.reduce(only, axis=(-2, -1), dtype=float)
-        return np.where(only, gradient, 0.0)
-
-    def prox(self, x: Array, alpha: float | Array) -> Array:
-        world = self._world
-        world.gradient_calls = world.gradient_calls + world.shape[1]
-        return world.on_objective(
-            "prox", self._checked("prox", x), alpha if world.gains is None else alpha * world.gains
-        )
+        return np.where(only, result, otherwise)
 
     def project(self, x: Array) -> Array:
         return self._world.project(self._checked("project", x))

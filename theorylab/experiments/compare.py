@@ -69,8 +69,9 @@ def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
         for axis, name in _AXES.items()
     ]
     summary = [
-        f"There are {agents} agents. The certified optimum is {optimum.value:.6g}, known to {optimum.gap:.0e}. The error is the "
-        f"worst agent's |f(x) - f*|, averaged over {trials} trial(s). A message is one vector sent one way.",
+        f"There are {agents} agents. The certified optimum is {optimum.value:.6g}, known to {optimum.gap:.0e}. The "
+        f"error is the worst agent's |f(x) - f*|, averaged over {trials} trial(s). A message is one vector sent one "
+        "way.",
         *(f"{label}: {caveat}." for label, r in runs.items() for caveat in r.caveats),
     ]
     return Report(

@@ -164,8 +164,9 @@ def run_study(study: Study, workers: Workers) -> Report:
         "Geometric means. A dash: some run did not hit.",
     )
     method = (
-        f"T is the first checked step, to 2%, at which every agent is within eps of the certified optimum, in objective and in "
-        f"feasibility. There are {study.trials} trials. A run that does not hit is censored, and gives no exponent."
+        "T is the first checked step, to 2%, at which every agent is within eps of the certified optimum, in "
+        f"objective and in feasibility. There are {study.trials} trials. A run that does not hit is censored, and "
+        "gives no exponent."
     )
     described = [f"{label}: {ensemble.describe()}" for label, ensemble in study.problems.items()]
     sections = [

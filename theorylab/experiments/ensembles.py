@@ -77,9 +77,10 @@ class SphereSamples(Ensemble):
 
     def describe(self) -> str:
         return (
-            f"Each trial draws {self.samples} unit feature vectors in 5 dimensions, labels them by a random hyperplane "
-            f"and flips each label with probability 0.05. It minimizes their mean {self.loss} loss over the ball of "
-            f"radius {self.radius:g}. The same samples are shared out at every n, so the objective does not change with n."
+            f"Each trial draws {self.samples} unit feature vectors in 5 dimensions, labels them by a random "
+            f"hyperplane and flips each label with probability 0.05. It minimizes their mean {self.loss} loss over "
+            f"the ball of radius {self.radius:g}. The same samples are shared out at every n, so the objective does "
+            "not change with n."
         )
 
 
@@ -143,8 +144,8 @@ class Quadratics(Ensemble):
 
     def describe(self) -> str:
         return (
-            "The algorithm cannot take hinge losses over a ball, so each trial draws 16 quadratics in 5 dimensions, with "
-            "curvatures from 0.5 to 1 and no constraints. The same ones are shared out at every n."
+            "The algorithm cannot take hinge losses over a ball, so each trial draws 16 quadratics in 5 dimensions, "
+            "with curvatures from 0.5 to 1 and no constraints. The same ones are shared out at every n."
         )
 
 

@@ -122,16 +122,16 @@ def _summary(setting: Setting, curves: Sequence[Curve], ratios: dict[str, list[f
     shuffled, placed = fitted.get(("tuned", graph)), fitted.get(("tuned-sorted", graph))
     if shuffled and placed:
         words.append(
-            f"With the step tuned, the network's own effect shows. On the {graph} the exponent is {shuffled.exponent:.2f} "
-            f"with data shuffled over the agents, and {placed.exponent:.2f} with like data placed together, against a "
-            f"bound of {PREDICTED[graph.split(':')[0]]}."
+            f"With the step tuned, the network's own effect shows. On the {graph} the exponent is "
+            f"{shuffled.exponent:.2f} with data shuffled over the agents, and {placed.exponent:.2f} with like data "
+            f"placed together, against a bound of {PREDICTED[graph.split(':')[0]]}."
         )
     hard = [curve for curve in curves if curve.closed_form and curve.times.complete]
     if hard and all([row[0] for row in curve.times.hits()] == curve.closed_form for curve in hard):
         products = [row[0] * gap for curve in hard for row, gap in zip(curve.times.values(), curve.gaps, strict=True)]
         words.append(
-            "On the hard instance every simulated T equals the closed form, whatever the step size, and T x gap lies from "
-            f"{min(products):.2f} to {max(products):.2f}. This is what shows the 1/gap dependence to be sharp."
+            "On the hard instance every simulated T equals the closed form, whatever the step size, and T x gap lies "
+            f"from {min(products):.2f} to {max(products):.2f}. This is what shows the 1/gap dependence to be sharp."
         )
     if setting.step_factor != 1:
         words.append(
@@ -195,15 +195,15 @@ def _times_table(curves: Sequence[Curve], ratios: dict[str, list[float]]) -> Tab
 
 def _method(setting: Setting, protocols: Sequence[str]) -> Section:
     paragraphs = [
-        f"{setting.ensemble.describe()} The weights are {setting.weights}. A random graph is drawn once for each size, so "
-        "the intervals do not cover the choice of graph.",
-        f"T is the first checked step at which every agent's estimate is within eps = {setting.eps:g} of the certified "
-        f"optimum. Checks are at most {RESOLUTION:.0%} apart, and at every step up to {round(2 / RESOLUTION)}, so T is "
-        f"resolved to {RESOLUTION:.0%}. Under hard, every step is checked. A run that does not hit is censored: it gives "
-        "a lower bound and no exponent.",
-        f"An exponent is the least-squares slope of the mean of log T over {setting.trials} trials. Its {CONFIDENCE:.0%} "
-        f"interval comes from {RESAMPLES} bootstrap resamples of the trials. Dual averaging on the hard instance has no "
-        "randomness, so it runs once.",
+        f"{setting.ensemble.describe()} The weights are {setting.weights}. A random graph is drawn once for each "
+        "size, so the intervals do not cover the choice of graph.",
+        f"T is the first checked step at which every agent's estimate is within eps = {setting.eps:g} of the "
+        f"certified optimum. Checks are at most {RESOLUTION:.0%} apart, and at every step up to "
+        f"{round(2 / RESOLUTION)}, so T is resolved to {RESOLUTION:.0%}. Under hard, every step is checked. A run "
+        "that does not hit is censored: it gives a lower bound and no exponent.",
+        f"An exponent is the least-squares slope of the mean of log T over {setting.trials} trials. Its "
+        f"{CONFIDENCE:.0%} interval comes from {RESAMPLES} bootstrap resamples of the trials. Dual averaging on the "
+        "hard instance has no randomness, so it runs once.",
         "The bound is T = O(1/gap). Its exponent in n lies between the family's predicted one and that of 1/gap at the "
         f"sizes run; widen that range by {TOLERANCE} on each side. An interval inside the range matches, one that ends "
         "below its top is within the bound, and both pass. One wholly above it fails. Anything else is inconclusive.",

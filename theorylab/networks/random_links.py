@@ -232,5 +232,7 @@ def with_links(graph: Any, links: str) -> RandomLinks:
     try:
         failure = float(rate if model is EdgeFailure else "")
     except ValueError:
-        raise InputError(f"only edge-failure takes a number, and it must, as in edge-failure:0.3; not {links!r}") from None
+        raise InputError(
+            f"only edge-failure takes a number, and it must, as in edge-failure:0.3; not {links!r}"
+        ) from None
     return EdgeFailure(graph, failure)

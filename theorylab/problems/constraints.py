@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab.arrays import Array, digest, finite_array, squared
+from theorylab.arrays import Array, finite_array, squared
 from theorylab.chance import Chance, Choices, Stream
 from theorylab.errors import InputError, require_count
 from theorylab.problems.polyhedra import Box
@@ -152,10 +152,6 @@ class Constraints:
             levels[places], normals[places] = family.level_at(copies, own), family.normal_at(copies, own)
         return levels, normals
 
-    def fingerprint(self) -> str:
-        sampling = digest(self.members, self._offsets, self._list_of, self.choices.probabilities)
-        return " ".join([sampling, *(family.fingerprint() for family in self.families)])
-
 
 class ComponentStream(Constraints):
     """Components that are revealed one at a time, from a collection that may be infinite.
@@ -182,7 +178,3 @@ class ComponentStream(Constraints):
         if drawn.count != wanted or drawn.dim != self.dim:
             raise InputError(f"a stream must draw {wanted} sets of dimension {self.dim}, one for each trial and agent")
         return drawn.project(x, np.arange(wanted).reshape(x.shape[:-1]))
-
-    def fingerprint(self) -> str:
-        probe = np.random.default_rng(0).random((16, self.agents, self._randoms))
-        return f"stream {super().fingerprint()} {self._draw(probe).fingerprint()}"

@@ -24,6 +24,7 @@ from theorylab.problems.svm import SoftMargin, SvmComponent
 
 HARD_SLOPE = 1 / 3
 TRACKING_STILL_STEPS = 160
+_MODEL = np.array([2.0, 1.0])
 
 
 def unit_vectors(rng: np.random.Generator, *shape: int) -> Array:
@@ -164,9 +165,9 @@ def subnetwork_weights(groups: int = 16) -> Matrix:
 
 
 def _lms_parts(rng: np.random.Generator, agents: int) -> tuple[Quadratic, StreamingLms]:
-    """Towfic and Sayed's costs E(d - <h, w>)^2, less their constant, in two dimensions. The model is (2, 1)."""
+    """Towfic and Sayed's costs E(d - <h, w>)^2, less their constant, in two dimensions."""
     hessians = 2 * random_hessians(rng, rng.uniform(0.2, 1, (agents, 2)))
-    return Quadratic(hessians, np.tile([2.0, 1.0], (agents, 1))), StreamingLms(tuple(rng.random(agents).tolist()))
+    return Quadratic(hessians, np.tile(_MODEL, (agents, 1))), StreamingLms(tuple(rng.random(agents).tolist()))
 
 
 def _polygon(agents: int, center: Array, inradius: float, turn: float) -> Constraints:
@@ -182,14 +183,15 @@ def lms(agents: int, seed: int = 0) -> Problem:
 
 
 def tracking(agents: int, seed: int = 0) -> Problem:
-    """As lms, but after step 160 the polygon shrinks, turns and moves."""
+    """As lms, but after step 160 the polygon shrinks and circles the model."""
     objective, noise = _lms_parts(generator(seed, "lms"), agents)
 
     def at(k: int, drift: Callable[[int], Problem] | None = None) -> Problem:
-        time = max(0, k - TRACKING_STILL_STEPS) / 1000
-        center = 2.5 * np.array([1 - math.cos(time), -math.sin(time)])
-        polygon = _polygon(agents, center, 0.5 + 0.5 * math.exp(-time), 0.3 + time / 2)
-        return Problem(objective, polygon, noise=noise, start=[-2.0, 2.5], reach=6.0, drift=drift)
+        # At a steady distance from the model the constraints' multipliers stay alike, and so does the penalty's error.
+        turn = max(0, k - TRACKING_STILL_STEPS) / 1500
+        center = _MODEL - np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]]) @ _MODEL
+        polygon = _polygon(agents, center, 1.6 + 0.3 * math.exp(-turn), 0.3 + turn)
+        return Problem(objective, polygon, noise=noise, start=[-2.5, 2.5], reach=6.0, drift=drift)
 
     return at(0, lru_cache(maxsize=2)(at))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.arrays import Array, digest, dot, finite_array, norm
+from theorylab.arrays import Array, dot, finite_array, norm
 from theorylab.errors import InputError
 
 
@@ -79,9 +79,6 @@ class Objective(ABC):
     def model(self, x: Any) -> Model:
         """The CVXPY form of the mean."""
 
-    @abstractmethod
-    def fingerprint(self) -> str: ...
-
 
 def apply_each(matrices: Array, x: Array) -> Array:
     """Agent i's matrix times its row of x."""
@@ -110,11 +107,11 @@ class Quadratic(Objective):
             raise InputError(f"the objective is not convex: a Hessian has the eigenvalue {values.min():.3g}")
         self.eigenvalues = np.where(values > 1e-14 * values.max(), values, 0.0)
 
-    @property
+    @cached_property
     def smoothness(self) -> float:
         return float(self.eigenvalues.max())
 
-    @property
+    @cached_property
     def convexity(self) -> float:
         return float(self.eigenvalues.min())
 
@@ -155,9 +152,6 @@ class Quadratic(Objective):
             lambda point: Minorant(float(self.mean(point)), hessian @ point + slope, curvature),
         )
 
-    def fingerprint(self) -> str:
-        return "quadratic " + digest(self.hessians, self.centers)
-
 
 class WeightedL1(Objective):
     """f_i(x) = sum_j a_ij |x_j - b_ij|, with `weights` a and `centers` b shaped (agents, dim)."""
@@ -196,6 +190,3 @@ class WeightedL1(Objective):
             return Minorant(float((slopes * (point - self.centers)).sum()), slopes.sum(axis=0))
 
         return Model(weights @ cp.abs(offsets), minorant, [link])
-
-    def fingerprint(self) -> str:
-        return "l1 " + digest(self.weights, self.centers)

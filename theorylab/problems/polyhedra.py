@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab.arrays import Array, Matrix, digest, dot, finite_array, norm, row_norms, squared
+from theorylab.arrays import Array, Matrix, dot, finite_array, norm, row_norms, squared
 from theorylab.errors import InputError, require_count
 from theorylab.limits import check_memory
 from theorylab.problems.sets import Rows, Sets, one_for_each
@@ -75,10 +75,6 @@ class Polyhedral(Sets):
 
     def expression(self, x: Any, rows: Array) -> Any:
         return self.system.matrix[rows] @ x - self.system.bounds[rows]
-
-    def fingerprint(self) -> str:
-        system = self.system
-        return f"linear {self.count} {digest(system.matrix, system.bounds, system.component, system.equality)}"
 
 
 class Slab(Polyhedral):

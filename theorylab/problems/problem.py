@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.arrays import Array, digest, finite_array
+from theorylab.arrays import Array, finite_array
 from theorylab.errors import InputError, look_up, require_positive
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.mirrors import MIRRORS
@@ -130,9 +130,3 @@ class Problem:
 
     def violation(self, x: Array) -> Array:
         return self.constraints.violation(x) if self.constraints else np.zeros(x.shape[:-1])
-
-    def fingerprint(self) -> str:
-        parts: list[Any] = [self.objective.fingerprint(), self.constraints and self.constraints.fingerprint()]
-        parts += [self.regularizer, self.noise, type(self.mirror).__name__, digest(self.start)]
-        parts += [self.reach, self._lipschitz]
-        return " ".join(map(str, parts)) + (" drifting" if self.drift else "")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab.arrays import Array, Matrix, dense, digest, dot, finite_array, finite_matrix, row_norms, squared
+from theorylab.arrays import Array, Matrix, dense, dot, finite_array, finite_matrix, row_norms, squared
 from theorylab.chance import Choices
 from theorylab.errors import InputError, look_up, require_count, require_positive, unknown_name
 from theorylab.limits import MAX_FEATURES, check_limit, check_memory
@@ -17,7 +17,7 @@ from theorylab.problems.objectives import Minorant, Model, Objective
 
 SPLITS = ("shuffled", "in-order", "label", "dirichlet")
 _PROX_SWEEPS = 20_000
-_CHUNK_ENTRIES = 2**22
+_CHUNK_ENTRIES = 2**18
 
 
 @dataclass(frozen=True)
@@ -222,6 +222,3 @@ class SampleLoss(Objective):
             )
 
         return Model(weights @ self.loss.expression(predictions, targets), minorant, [link])
-
-    def fingerprint(self) -> str:
-        return f"{self.loss.name} {digest(self.features, self.targets, self.weights, self.offsets)}"

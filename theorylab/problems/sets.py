@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.arrays import Array, digest, finite_array, norm, squared
+from theorylab.arrays import Array, finite_array, norm, squared
 from theorylab.errors import InputError, require_count
 
 
@@ -58,9 +58,6 @@ class Sets(ABC):
     @abstractmethod
     def expression(self, x: Any, rows: Array) -> Any:
         """The CVXPY form of the listed g."""
-
-    @abstractmethod
-    def fingerprint(self) -> str: ...
 
     def boundary(self, x: Any, rows: Array) -> Any:
         """A form for a solver that shares its zeros, and its gradients there, with `expression`."""
@@ -139,9 +136,6 @@ class Ball(Sets):
     def reach(self) -> float:
         return float((norm(self.centers) + self.radii).min())
 
-    def fingerprint(self) -> str:
-        return "ball " + digest(self.centers, self.radii)
-
 
 class Inequality(Sets):
     """g(x) <= 0 for any differentiable convex g. Penalty methods use it as it is; a projection calls CVXPY.
@@ -198,6 +192,3 @@ class Inequality(Sets):
         if not level.is_convex():
             raise InputError("CVXPY does not recognise an inequality's expression as convex")
         return cp.reshape(level, (1,), order="C")
-
-    def fingerprint(self) -> str:
-        return "inequality " + digest(self._level(np.random.default_rng(0).standard_normal((64, self.dim))))

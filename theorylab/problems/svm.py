@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab.arrays import Array, digest, dot, row_norms, squared
+from theorylab.arrays import Array, dot, row_norms, squared
 from theorylab.errors import require_positive
 from theorylab.problems.objectives import Minorant, Model, Objective
 from theorylab.problems.polyhedra import LinearSystem, Polyhedral
@@ -87,6 +87,3 @@ class SoftMargin(Objective):
         return Model(
             (cp.sum_squares(x[: self.width]) / 2 + self.cost * cp.sum(x[self.width :])) / self.agents, minorant
         )
-
-    def fingerprint(self) -> str:
-        return f"svm {self.width} {self.agents} {self.cost} {digest(self.owners)}"

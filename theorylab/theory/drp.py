@@ -124,7 +124,8 @@ def _feasibility_decrease(now: Moment, c: float) -> Sides:
     DRP,
     "10",
     "(10)",
-    "E dist^2(x_i(k + 1), X) + (3 / (8 c) - 2 alpha L) dist^2(v_i, X) <= (1 + A alpha^2) dist^2(v_i, X) + B alpha^2 G^2",
+    "E dist^2(x_i(k + 1), X) + (3 / (8 c) - 2 alpha L) dist^2(v_i, X) <= (1 + A alpha^2) dist^2(v_i, X) + B alpha^2 "
+    "G^2",
     RandomProjection,
     strategies.quadratics,
     (*_NOT_PROJECTING, "row-stochastic weights"),
@@ -168,7 +169,8 @@ def _lemma_9(now: Moment) -> Sides:
     DRP,
     "22",
     "(22)",
-    "E sum |x_i(k + 1) - x*|^2 falls with f(mean z) - f*, up to terms in the disagreement and alpha^2, once 2 alpha L <= 3 / (8 c)",
+    "E sum |x_i(k + 1) - x*|^2 falls with f(mean z) - f*, up to terms in the disagreement and alpha^2, once 2 alpha "
+    "L <= 3 / (8 c)",
     RandomProjection,
     strategies.quadratics,
     ("a flipped gradient", "row-stochastic weights"),

@@ -101,8 +101,8 @@ def _network_form(constant_of: Any, case: Case) -> Sides:
 @DRP.claim(
     "assumption-3-printed",
     "Assumption 3 (also that of the gossip paper, and Iiduka's Assumption 2.5)",
-    "for linear constraints there is a c with dist^2(x, X) <= c E dist^2(x, component of agent i) for every agent; here "
-    "the right side is 0 for any c",
+    "for linear constraints there is a c with dist^2(x, X) <= c E dist^2(x, component of agent i) for every agent; "
+    "here the right side is 0 for any c",
     subject=1e12,
     stored=lambda: [split_half_lines()],
     corrected="assumption-3",

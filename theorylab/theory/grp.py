@@ -32,8 +32,8 @@ GRP = Paper(
 )
 _Q = 0.1
 _LATE = (
-    f"late states: k from 10^4 to 10^8, agents within O(1/k) of a feasible point, counts within Lemma 3's bounds for q = {_Q}; "
-    "the exact c, or 4 times the network constant where the sets are split"
+    "late states: k from 10^4 to 10^8, agents within O(1/k) of a feasible point, counts within Lemma 3's bounds for "
+    f"q = {_Q}; the exact c, or 4 times the network constant where the sets are split"
 )
 
 
@@ -91,7 +91,8 @@ def step_error_bound(net: PoissonGossip, k: Any, q: float) -> Any:
 @GRP.claim(
     "lemma-3",
     "Lemma 3",
-    "for large k: alpha_i <= 2 / (k gamma_i), alpha_i^2 <= 4 m^2 / (k (1 + p_min))^2 and |alpha_i - 1 / (k gamma_i)| <= a_k",
+    "for large k: alpha_i <= 2 / (k gamma_i), alpha_i^2 <= 4 m^2 / (k (1 + p_min))^2 and |alpha_i - 1 / (k gamma_i)| "
+    "<= a_k",
     "q = 0.49 and k = 4,096, on a star of 4; the k from which it holds is random",
     cases=trend_cases("gossip"),
     subject=GossipRandomProjection,
@@ -194,7 +195,8 @@ def _about_events(cases: Any, *faults: str) -> dict[str, Any]:
 @GRP.claim(
     "lemma-4-any-state",
     "Lemma 4, read as holding from any state",
-    "(6) at a large k, from a state in which the agents disagree. It credits an agent with progress even when it sleeps",
+    "(6) at a large k, from a state in which the agents disagree. It credits an agent with progress even when it "
+    "sleeps",
     subject=GossipRandomProjection,
     stored=_far_sleeper,
     corrected="lemma-4-awake",

@@ -31,7 +31,8 @@ def _nonsmooth(agents: int, dim: int) -> Any:
 @IIDUKA.claim(
     "proposition-2.1",
     "Proposition 2.1",
-    "p = prox(x) has <y - p, x - p> + f(p) <= f(y); prox is firmly nonexpansive; L-bounded subgradients make f L-Lipschitz",
+    "p = prox(x) has <y - p, x - p> + f(p) <= f(y); prox is firmly nonexpansive; L-bounded subgradients make f "
+    "L-Lipschitz",
     cases=st.tuples(objectives_and_points, _parameters),
     subject=lambda objective, x, alpha: objective.prox(x, alpha),
     broken={"a subgradient step": lambda objective, x, alpha: x - alpha * objective.subgradient(x)},

@@ -140,7 +140,8 @@ def _squared_errors(
     "90",
     "(90)",
     "the mean-square distance to the fixed point is at most mu^2 |b| / (1 - gamma^2 - 2 mu^2 alpha)",
-    f"{_WITHIN_51}; {_TRIALS} trials of 100 steps from the fixed point, with a margin of {_STANDARD_ERRORS} standard errors",
+    f"{_WITHIN_51}; {_TRIALS} trials of 100 steps from the fixed point, with a margin of {_STANDARD_ERRORS} standard "
+    "errors",
     cases=_instances(noisy=True),
     subject=_same,
     broken=broken(_same, "amplified noise"),
@@ -188,7 +189,8 @@ def _steady_error(make: Maker, case: TrendCase, method: PenalizedDiffusion, targ
 @TS.claim(
     "theorem-2",
     "Theorem 2",
-    "the mean-square distance to the penalized optimum is O(mu) + O((eta mu)^2): an eighth of mu leaves at most a quarter of it",
+    "the mean-square distance to the penalized optimum is O(mu) + O((eta mu)^2): an eighth of mu leaves at most a "
+    "quarter of it",
     "4 agents with active half-spaces; eta = 2; mu = 0.04 and 0.005",
     **_about_trends("no penalty"),
 )

@@ -65,7 +65,8 @@ def _cost_curvature(bounds: Any, case: Case) -> Sides:
 @TS.claim(
     "assumption-3-printed",
     "Assumption 3 with the cubic penalty (6)",
-    "one bound holds everywhere; but the second derivative is 6 x, so the bound for any ball (here of radius 1,000) fails outside it",
+    "one bound holds everywhere; but the second derivative is 6 x, so the bound for any ball (here of radius 1,000) "
+    "fails outside it",
     subject=lambda x: 1000.0,
     stored=lambda: [(Case(one_half_line(), network("complete:1"), np.array([[4000.0]])), Penalty("cubic"))],
     corrected="assumption-3",
@@ -161,7 +162,8 @@ def _bounded(minimizer: Any, triple: tuple[Case, float, Penalty]) -> Sides:
 @TS.claim(
     "theorem-1",
     "Theorem 1",
-    "the penalized optimum tends to the true one: each factor of 100 in eta, from 10 to 100,000, at least halves the distance",
+    "the penalized optimum tends to the true one: each factor of 100 in eta, from 10 to 100,000, at least halves the "
+    "distance",
     "4 agents with active half-spaces; all three penalties",
     cases=st.tuples(trend_cases("path"), penalties),
     subject=_penalized_point,

@@ -11,7 +11,8 @@ TRIALS = 8
 BIAS_TOLERANCE = 0.01
 _FALLING = 0.1
 _FLAT = 0.05
-_SETTLING_RATIO = 0.9
+# Above this ratio of one octave's move to the last, a logarithmic approach to the optimum looks like settling.
+_SETTLING_RATIO = 0.84
 _LEAST_OCTAVES = 7
 
 
@@ -75,13 +76,19 @@ def converges(trial: Trial) -> Finding:
         if not octave.is_finite:
             return diverged(octave)
         history.append(octave)
-        if octave.end >= 2**trial.octaves:
-            if (finding := _judge(history, floor, size)).verdict != Verdict.INCONCLUSIVE:
+        is_full = octave.end >= 2**trial.octaves
+        is_worth_a_look = octave.distance.max() <= floor or octave.end >= 2 ** (trial.octaves - 2)
+        if is_full:
+            finding = _judge(history, floor, size)
+            hopeless = (
+                decay([float(each.distance.mean()) for each in history], 1) < _FLAT
+                and octave.distance.min() > size / 10
+            )
+            if finding.verdict != Verdict.INCONCLUSIVE or hopeless:
                 return finding
-        # A shorter run cannot fail, and can pass only by a stricter standard.
-        elif len(history) >= _LEAST_OCTAVES and (
-            octave.distance.max() <= floor or octave.end >= 2 ** (trial.octaves - 2)
-        ):
-            if (finding := _judge(history, floor, size, BIAS_TOLERANCE / 5)).verdict == Verdict.PASS:
+        elif is_worth_a_look and len(history) >= _LEAST_OCTAVES:
+            # A shorter run cannot fail, and can pass only by a stricter standard.
+            finding = _judge(history, floor, size, BIAS_TOLERANCE / 5)
+            if finding.verdict == Verdict.PASS:
                 return finding
     return _judge(history, floor, size)

@@ -150,7 +150,8 @@ def locality(trial: Trial) -> Finding:
     counted.advance(120)
     rounds, calls = (counted.world.rounds - before[0]) / 120, (counted.costs()[0][0] - before[1]) / 120 / agents
     return passed(
-        f"each agent uses only its own data and env.mix; a step takes {rounds:.3g} round(s) and {calls:.3g} gradient call(s)"
+        f"each agent uses only its own data and env.mix; a step takes {rounds:.3g} round(s) and {calls:.3g} gradient "
+        "call(s)"
     )
 
 
@@ -205,8 +206,7 @@ def _response(trial: Trial, first: int) -> float:
             if next(calls, None) is None:
                 raise _Stop
             if name == "prox":
-                x, alpha = (*arguments, *options.values())
-                return x - alpha * share * env.subgradient(x)
+                return (lambda x, alpha, only=None: x - alpha * share * env.subgradient(x, only))(*arguments, **options)
             result = getattr(env, name)(*arguments, **options)
             return share * result if name == "subgradient" else result
 

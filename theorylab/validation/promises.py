@@ -12,7 +12,7 @@ from theorylab.experiments.fits import fit_power
 from theorylab.experiments.times import TOLERANCE
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.weights import identity
-from theorylab.validation.convergence import TRIALS, diverged
+from theorylab.validation.convergence import BIAS_TOLERANCE, TRIALS, diverged
 from theorylab.validation.finding import Finding, Trial, failed, passed, undecided
 from theorylab.validation.horizons import Octave, accuracy, decay, octaves
 
@@ -68,7 +68,9 @@ def neighborhood(trial: Trial) -> Finding:
         )
         # A run that has hardly begun also looks steady, but it neither rests nor circles.
         settled = (steady & ((travel < 1e-3 * history[-1]) | (travel > 10 * history[-1]))) | (history[-1] <= floor)
-        if len(history) > 6 and settled.all():
+        # Two clear shrinkages that end well inside the tolerated bias leave the shortest step nothing to add.
+        clear = settled[:3].all() and history[-1][2] < min(BIAS_TOLERANCE / 2, 0.35 * history[-1][1])
+        if len(history) > 6 and (settled.all() or clear):
             break
     radii = history[-1][: len(_GAINS) if settled.all() else int(settled.argmin())]
     listed = ", ".join(f"{radius:.2g}" for radius in history[-1])

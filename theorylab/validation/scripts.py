@@ -127,7 +127,8 @@ def check_script(
     call = f"only={check!r}, instance=(problem, network), seed={seed}" + ", thorough=True" * thorough
     return _script(
         summary,
-        f"{setting}\nreport = tl.check_algorithm(algorithm, {call})\nprint(report)\nraise SystemExit(0 if report else 1)\n",
+        f"{setting}\nreport = tl.check_algorithm(algorithm, {call})\nprint(report)\nraise SystemExit(0 if report else "
+        "1)\n",
     )
 
 

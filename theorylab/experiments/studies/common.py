@@ -24,8 +24,8 @@ from theorylab.networks.base import Network
 EPS = 0.1
 STEP_FACTOR = 4.0
 HITTING_METHOD = (
-    f"T is the first checked step, to 2%, at which every agent is within {EPS} of the certified optimum. The problem is "
-    "the scaling report's: 16 hinge losses in 5 dimensions over the ball of radius 5, drawn afresh for each trial."
+    f"T is the first checked step, to 2%, at which every agent is within {EPS} of the certified optimum. The problem "
+    "is the scaling report's: 16 hinge losses in 5 dimensions over the ball of radius 5, drawn afresh for each trial."
 )
 
 

@@ -134,16 +134,19 @@ def run(options: Options) -> Report:
     others = [Panel("eta = mu^-theta", "mu", "mean square about the optimum", schedules), _stability(findings)]
     limits = PenalizedDiffusion(eta=ETA).step_limits(lms(AGENTS, options.seed * TRIALS))
     summary = [
-        "The steady-state error has three parts: gradient noise, of order mu; the fixed point's bias, of order (eta mu)^2; and the "
-        "distance from the penalized optimum to the true one, which falls with eta. With eta = mu^-theta and the quadratic penalty "
-        "their sum is of order mu^min(1, 2 theta, 2 - 2 theta), so theta = 1/2 balances them.",
-        f"On the first instance, with eta = {ETA:g}, condition (51) asks for mu < {limits['costs']:.3g} from the costs and noise, and "
-        f"mu < {limits['penalties']:.3g} from the penalties. On two agents, diffusion stays stable up to twice the consensus form's step.",
+        "The steady-state error has three parts: gradient noise, of order mu; the fixed point's bias, of order (eta "
+        "mu)^2; and the distance from the penalized optimum to the true one, which falls with eta. With eta = "
+        "mu^-theta and the quadratic penalty their sum is of order mu^min(1, 2 theta, 2 - 2 theta), so theta = 1/2 "
+        "balances them.",
+        f"On the first instance, with eta = {ETA:g}, condition (51) asks for mu < {limits['costs']:.3g} from the "
+        f"costs and noise, and mu < {limits['penalties']:.3g} from the penalties. On two agents, diffusion stays "
+        "stable up to twice the consensus form's step.",
     ]
     method = (
-        f"{AGENTS} agents on a cycle, with Metropolis weights, see streaming least-mean-squares data in the plane. Each holds one side of "
-        f"a pentagon that excludes the model. Each of {TRIALS} trials draws its own covariances and noise levels. Unless it is the axis, "
-        f"eta = {ETA:g}, and the penalty is quadratic. Both optima are certified, and the fixed point is that of the algorithm's own step."
+        f"{AGENTS} agents on a cycle, with Metropolis weights, see streaming least-mean-squares data in the plane. "
+        f"Each holds one side of a pentagon that excludes the model. Each of {TRIALS} trials draws its own "
+        f"covariances and noise levels. Unless it is the axis, eta = {ETA:g}, and the penalty is quadratic. Both "
+        "optima are certified, and the fixed point is that of the algorithm's own step."
     )
     sections = [
         Section(

@@ -32,7 +32,7 @@ GRAPHS = {
     "expander of 6": "expander:6:degree=3",
     "expander of 10": "expander:10:degree=3",
 }
-SEEDS = 5
+SEEDS = 9
 TARGET = 0.95
 MOST_ITERATIONS = 20_000
 _SOLVABLE_ROWS = 20_000
@@ -190,21 +190,22 @@ def run(options: Options) -> Report:
         else "the Wisconsin diagnostic breast cancer data that come with scikit-learn (standardized, with a bias, rows scaled to length 1)"
     )
     summary = [
-        f"The paper's own data sets (astro-ph, CCAT and C11) were not used. This is the shape of its Table II on {source}: "
-        f"{rows:,} training and {len(data.test_labels):,} test examples with {columns:,} features.",
+        "The paper's own data sets (astro-ph, CCAT and C11) were not used. This is the shape of its Table II on "
+        f"{source}: {rows:,} training and {len(data.test_labels):,} test examples with {columns:,} features.",
         f"The paper's stopping rule gave target accuracies from {min(stopping):.3f} to {max(stopping):.3f}, by seed."
         + (f" The certified optimum, {best.value:.6f}, has accuracy {best_accuracy:.4f}." if best else ""),
-        "A good classifier comes long before the optimum does. Each step lowers every slack of its agent and repairs only "
-        "those in its batch, so the iterates are infeasible, and their objective can lie far below the optimum.",
+        "A good classifier comes long before the optimum does. Each step lowers every slack of its agent and repairs "
+        "only those in its batch, so the iterates are infeasible, and their objective can lie far below the optimum.",
     ]
     sections = [
         Section("Iterations", [_table("To the paper's target", by_rule), _table(f"To accuracy {target:g}", by_target)]),
         Section("Objective", [_objective_figure(data, options.seed, best.value if best else None)]),
         Section("Method", [
-            "C = 1 and the step is 1 / (k + 1), from the origin. Examples are shuffled and split evenly. The expanders are "
-            "random 3-regular graphs, and the weights are max-degree. Every agent's test accuracy is measured after every "
-            "iteration. The paper's target is the accuracy of centralized random projection, with a batch of 1, when its "
-            "objective first changes by under 0.1% in a step. A seed sets the split, the graph and the draws."
+            "C = 1 and the step is 1 / (k + 1), from the origin. Examples are shuffled and split evenly. The "
+            "expanders are random 3-regular graphs, and the weights are max-degree. Every agent's test accuracy is "
+            "measured after every iteration. The paper's target is the accuracy of centralized random projection, "
+            "with a batch of 1, when its objective first changes by under 0.1% in a step. A seed sets the split, the "
+            "graph and the draws."
         ]),
     ]  # fmt: skip
     return findings.report(

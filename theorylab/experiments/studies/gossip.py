@@ -22,7 +22,7 @@ from theorylab.problems.problem import Problem
 from theorylab.theory.grp import SharedStepGossip, step_error_bound
 
 GRAPHS = ("star:8", "path:8", "geometric:16")
-TRIALS = 32
+TRIALS = 16
 _EVENTS = log_steps(10**6, 16, first=10)
 _CONTROL_EVENTS = _EVENTS[_EVENTS <= 10**5]
 _LATE = 10**4
@@ -111,15 +111,16 @@ def run(options: Options) -> Report:
     ]
     above = _EVENTS[runs[GRAPHS[0]][:, 1].max(axis=1) > bound]
     summary = [
-        "An agent that wakes often takes shorter steps, 1 / (its own count of updates), so all agents weigh the same in the "
-        f"end. With one shared step the star's hub weighs most, and the agents settle {apart:.2g} from the optimum.",
+        "An agent that wakes often takes shorter steps, 1 / (its own count of updates), so all agents weigh the same "
+        f"in the end. With one shared step the star's hub weighs most, and the agents settle {apart:.2g} from the "
+        "optimum.",
         f"Lemma 3 holds from some random k on. With q = {_Q}, on the star, some trial still broke its bound (c) at "
         f"k = {above.max(initial=0):,}, of {_EVENTS[-1]:,} events run.",
     ]
     method = (
-        f"Each agent has a quadratic cost in 5 dimensions and three half-spaces of its own, and calls its neighbours evenly. There "
-        f"are {TRIALS} trials of one instance for each graph. Distances are the worst agent's. Fits begin at {_LATE:,} events. "
-        "The paper proves convergence but no rate."
+        "Each agent has a quadratic cost in 5 dimensions and three half-spaces of its own, and calls its neighbours "
+        f"evenly. There are {TRIALS} trials of one instance for each graph. Distances are the worst agent's. Fits "
+        f"begin at {_LATE:,} events. The paper proves convergence but no rate."
     )
     sections = [
         Section("Convergence and steps", [Figure("gossip", "Geometric means with bootstrap intervals.", panels)]),

@@ -16,7 +16,7 @@ from theorylab.experiments.studies.common import HITTING_METHOD, STEP_FACTOR, Op
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 
-SIZES = {"grid": (16, 36, 64, 144), "expander": (16, 32, 64, 128)}
+SIZES = {"grid": (16, 36, 64, 100), "expander": (16, 32, 64, 96)}
 PREDICTED = {
     ("grid", "dual averaging"): 1,
     ("expander", "dual averaging"): 0,
@@ -73,17 +73,18 @@ def run(options: Options) -> Report:
 
     summary = [
         *(
-            f"On the {graph} of {sizes[-1]}, the Markov method takes {ratio(graph, False):.3g} times the steps of dual averaging with "
-            f"the steps of their analyses, and {ratio(graph, True):.3g} times with both tuned."
+            f"On the {graph} of {sizes[-1]}, the Markov method takes {ratio(graph, False):.3g} times the steps of "
+            f"dual averaging with the steps of their analyses, and {ratio(graph, True):.3g} times with both tuned."
             for graph, sizes in SIZES.items()
         ),
-        "A step of dual averaging costs n subgradients, and a step of the Markov method costs one. Counted in subgradients, "
-        "divide each of these ratios by n.",
+        "A step of dual averaging costs n subgradients, and a step of the Markov method costs one. Counted in "
+        "subgradients, divide each of these ratios by n.",
     ]
     method = (
-        f"{HITTING_METHOD} Dual averaging's step is {STEP_FACTOR:g} times Theorem 2's. The Markov method's is the same with "
-        "1 / (n max Gamma_ii) for the gap, as its bound suggests; the paper does not give its constant. Both answer with their "
-        "running averages. A bound on T is the larger of the predicted exponent and that of 1/gap, or n max Gamma_ii, at these sizes."
+        f"{HITTING_METHOD} Dual averaging's step is {STEP_FACTOR:g} times Theorem 2's. The Markov method's is the "
+        "same with 1 / (n max Gamma_ii) for the gap, as its bound suggests; the paper does not give its constant. "
+        "Both answer with their running averages. A bound on T is the larger of the predicted exponent and that of "
+        "1/gap, or n max Gamma_ii, at these sizes."
     )
     figure = Figure(
         "incremental",

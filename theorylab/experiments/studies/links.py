@@ -58,7 +58,7 @@ def run(options: Options) -> Report:
     names = {"failure": "1 / (1 - failure rate)", "model": "1 / gap of the link model"}
     for (kind, protocol), measured in times.items():
         findings.grows_at_most(f"T against {names[kind]}, {protocol}", measured, 1)
-        findings.records += measured.records("x", axis=names[kind], protocol=protocol)
+        findings.records += measured.records("x", against=names[kind], protocol=protocol)
 
     def panel(kind: str, measure: str) -> Panel:
         series = [each for protocol in PROTOCOLS for each in times[kind, protocol].series(protocol, measure)]
@@ -81,16 +81,17 @@ def run(options: Options) -> Report:
     steps, messages = (times["model", PROTOCOLS[2]].values(measure) for measure in ("steps", "messages"))
     slower, dearer = (geometric_means(values[3:4] / values[:1])[0][0] for values in (steps, messages))
     summary = [
-        f"With Theorem 3's step, T grows with the exponent {own} in 1 / (1 - failure rate). The control keeps the step of the "
-        f"network without failures, and gives {fixed}; the difference is the step's doing. With the step tuned and like data "
-        f"placed together, the links' own effect is {tuned}.",
-        f"With tuned steps, single-edge gossip took {slower:.2g} times the steps of full mixing, and {dearer:.2g} times the messages.",
+        f"With Theorem 3's step, T grows with the exponent {own} in 1 / (1 - failure rate). The control keeps the "
+        f"step of the network without failures, and gives {fixed}; the difference is the step's doing. With the step "
+        f"tuned and like data placed together, the links' own effect is {tuned}.",
+        f"With tuned steps, single-edge gossip took {slower:.2g} times the steps of full mixing, and {dearer:.2g} "
+        "times the messages.",
     ]
     method = (
-        f"The graph is a 4 x 4 grid. The gap is 1 - lambda_2(E[P^T P]), which is exact for all five models here. {HITTING_METHOD} "
-        f"The own step is {STEP_FACTOR:g} times R sqrt(gap) / (4 L sqrt(t)); the fixed step is that of full mixing; the tuned step is "
-        "each trial's best multiple. In asynchronous gossip only the two awake agents compute, and they divide by their waking "
-        "rates. A message is one vector sent one way."
+        "The graph is a 4 x 4 grid. The gap is 1 - lambda_2(E[P^T P]), which is exact for all five models here. "
+        f"{HITTING_METHOD} The own step is {STEP_FACTOR:g} times R sqrt(gap) / (4 L sqrt(t)); the fixed step is that "
+        "of full mixing; the tuned step is each trial's best multiple. In asynchronous gossip only the two awake "
+        "agents compute, and they divide by their waking rates. A message is one vector sent one way."
     )
     panels = [panel(kind, measure) for measure in ("steps", "messages") for kind in names]
     figure = Figure("links", "Geometric means with bootstrap intervals. The table names the models.", panels, columns=2)

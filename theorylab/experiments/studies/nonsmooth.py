@@ -109,11 +109,11 @@ def run(options: Options) -> Report:
         for method, step in settings:
             findings.record(f"{title}, {method}, {step}", _STEPS, values[method, step])
     summary = [
-        f"The certified optimum is {optimum:.1f}. After {PAPER_STEPS:,} steps the subgradient method has F = {cost[large]:.0f} with the "
-        f"step {long} and F = {cost[small]:,.0f} with {short}. F adds each agent's own cost at its own, slightly infeasible "
-        "point, so it can lie below the optimum.",
-        f"The paper reports F of about {PAPER_VALUE:,}. The random start alone gives {start:,.0f} here. Rows marked refuted "
-        "are statements of its Section 5 that this run does not reproduce; they do not touch its theorems.",
+        f"The certified optimum is {optimum:.1f}. After {PAPER_STEPS:,} steps the subgradient method has F = "
+        f"{cost[large]:.0f} with the step {long} and F = {cost[small]:,.0f} with {short}. F adds each agent's own "
+        "cost at its own, slightly infeasible point, so it can lie below the optimum.",
+        f"The paper reports F of about {PAPER_VALUE:,}. The random start alone gives {start:,.0f} here. Rows marked "
+        "refuted are statements of its Section 5 that this run does not reproduce; they do not touch its theorems.",
     ]
     ends = Table(
         f"After {PAPER_STEPS:,} steps",
@@ -124,10 +124,10 @@ def run(options: Options) -> Report:
         Section("D, F and the gap", [Figure("progress", "Means over the trials. The two methods' curves nearly coincide.", panels), ends]),
         Section("By group", [_group_table(method, runs) for method in METHODS]),
         Section("Method", [
-            f"The network is the paper's ring of 16 cliques. One instance is run from {TRIALS} random starts in [-2, 2]^100. The "
-            "balls' centres lie within sqrt(3 / (4 d)) in each coordinate; in the printed range the balls do not meet. F sums "
-            "f_i(x_i). D sums how far each agent is moved by projecting on its 100 balls in turn. The gap is the largest "
-            "|f(x_i) - f*|, for the sum f of all the costs."
+            f"The network is the paper's ring of 16 cliques. One instance is run from {TRIALS} random starts in [-2, "
+            "2]^100. The balls' centres lie within sqrt(3 / (4 d)) in each coordinate; in the printed range the "
+            "balls do not meet. F sums f_i(x_i). D sums how far each agent is moved by projecting on its 100 balls "
+            "in turn. The gap is the largest |f(x_i) - f*|, for the sum f of all the costs."
         ]),
     ]  # fmt: skip
     return findings.report(

@@ -76,19 +76,19 @@ class _Entry:
 
 _ROOT_STEP = {"scale": 1.0, "power": 0.5}
 ENTRIES = (
-    _Entry("dual-averaging", ROOT, "hinge", 10**7, _theorem_2),
-    _Entry("centralized-dual-averaging", ROOT, "hinge", 10**5, _lemma_2),
-    _Entry("asynchronous-dual-averaging", ROOT, "hinge", 10**5, parameters=_ROOT_STEP, links="poisson-gossip"),
-    _Entry("markov-incremental", ROOT, "hinge", 10**5, parameters={"scale": 2.0}),
-    _Entry("projected-subgradient", ROOT, "quadratic", 10**5, parameters=_ROOT_STEP),
-    _Entry("subgradient-push", ROOT, "quadratic", 10**5, parameters=_ROOT_STEP),
+    _Entry("dual-averaging", ROOT, "hinge", 4 * 10**6, _theorem_2),
+    _Entry("centralized-dual-averaging", ROOT, "hinge", 40_000, _lemma_2),
+    _Entry("asynchronous-dual-averaging", ROOT, "hinge", 40_000, parameters=_ROOT_STEP, links="poisson-gossip"),
+    _Entry("markov-incremental", ROOT, "hinge", 40_000, parameters={"scale": 2.0}),
+    _Entry("projected-subgradient", ROOT, "quadratic", 40_000, parameters=_ROOT_STEP),
+    _Entry("subgradient-push", ROOT, "quadratic", 40_000, parameters=_ROOT_STEP),
     _Entry("random-projection", NONE, "half-spaces", 10**6),
-    _Entry("centralized-random-projection", NONE, "half-spaces", 10**5),
+    _Entry("centralized-random-projection", NONE, "half-spaces", 40_000),
     _Entry("gossip-random-projection", NONE, "half-spaces", 10**6, links="poisson-gossip"),
-    _Entry("random-projected-proximal", NONE, "half-spaces", 10**5),
+    _Entry("random-projected-proximal", NONE, "half-spaces", 40_000),
     _Entry("random-projected-subgradient", NONE, "half-spaces", 10**6),
-    _Entry("randomized-incremental", NONE, "quadratic", 10**5),
-    _Entry("incremental-proximal", NONE, "quadratic", 10**5),
+    _Entry("randomized-incremental", NONE, "quadratic", 40_000),
+    _Entry("incremental-proximal", NONE, "quadratic", 40_000),
     _Entry("extra", LINEAR, "quadratic", 300),
     _Entry("gradient-tracking", LINEAR, "quadratic", 900),
     _Entry("exact-diffusion", LINEAR, "quadratic", 500),
@@ -208,15 +208,17 @@ def run(options: Options) -> Report:
         "What is proven, and T against eps", ["algorithm", "problem", "proven", "share of bound", "exponent of T"], rows
     )
     summary = [
-        "Each method is held to what is proven of it, and no more. The random projection papers prove convergence but no rate, so "
-        "their errors need only fall. A constant step reaches a fixed point near the optimum, and is timed to that point.",
-        "An explicit bound is drawn where the constants are known: Theorem 2 and Lemma 2 for dual averaging, and the contraction "
-        "factors. The others are held to the order of their rates.",
+        "Each method is held to what is proven of it, and no more. The random projection papers prove convergence "
+        "but no rate, so their errors need only fall. A constant step reaches a fixed point near the optimum, and is "
+        "timed to that point.",
+        "An explicit bound is drawn where the constants are known: Theorem 2 and Lemma 2 for dual averaging, and the "
+        "contraction factors. The others are held to the order of their rates.",
     ]
     method = (
-        f"There are {AGENTS} agents on a grid with max-degree weights, and {TRIALS} trials. Trials differ in their instance for the hinge "
-        "problem and the linear methods, and otherwise in their draws alone, so a method without randomness has an interval of no width. "
-        "The error is the worst agent's, in objective or feasibility. Its exponent is fitted over the last factor of 30 in t."
+        f"There are {AGENTS} agents on a grid with max-degree weights, and {TRIALS} trials. Trials differ in their "
+        "instance for the hinge problem and the linear methods, and otherwise in their draws alone, so a method "
+        "without randomness has an interval of no width. The error is the worst agent's, in objective or "
+        "feasibility. Its exponent is fitted over the last factor of 30 in t."
     )
     return findings.report(
         "rates",

@@ -114,14 +114,15 @@ def run(options: Options) -> Report:
         "Two half-spaces", ["angle", "closed form", "lower", "upper", "predicted share", "measured share"], rows
     )
     summary = [
-        "As two sets come to meet at a narrower angle, c grows without bound, and random projection slows in step with it. "
-        f"The measured rate was {shares.min():.2f} to {shares.max():.2f} times the one that c guarantees.",
-        f"The bound from an interior ball is certified but loose: for the thinnest overlap it is {lenses[-1].upper / lenses[-1].lower:,.0f} "
-        "times the value attained.",
+        "As two sets come to meet at a narrower angle, c grows without bound, and random projection slows in step "
+        f"with it. The measured rate was {shares.min():.2f} to {shares.max():.2f} times the one that c guarantees.",
+        "The bound from an interior ball is certified but loose: for the thinnest overlap it is "
+        f"{lenses[-1].upper / lenses[-1].lower:,.0f} times the value attained.",
     ]
     method = (
-        "One agent draws each of two sets with probability 1/2, and has no objective. A projection on a random component gives "
-        f"E dist^2(next) <= (1 - 1/c) dist^2. The rate is measured over c steps from the witness, in {BATCHES} batches of {BATCH} trials."
+        "One agent draws each of two sets with probability 1/2, and has no objective. A projection on a random "
+        "component gives E dist^2(next) <= (1 - 1/c) dist^2. The rate is measured over c steps from the witness, in "
+        f"{BATCHES} batches of {BATCH} trials."
     )
     sections = [
         Section("The constant and the rate", [Figure("regularity", "c is exact for the half-spaces.", panels), table]),

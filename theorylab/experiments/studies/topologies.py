@@ -26,8 +26,8 @@ SIZES = (100, 400, 1600, 4900, 10_000)
 EXPONENTS = {"cycle": -2, "path": -2, "grid": -1, "torus": -1, "expander": 0, "geometric": -1}
 DRAWS = 8
 GAP_REACHES = {"cycle": (8, 16, 32, 64), "path": (8, 16, 32, 64), "grid": (5, 6, 8, 10)}
-TIMED = {"cycle": (256, (4, 8, 16)), "path": (256, (4, 8, 16)), "grid": (2304, (3, 4, 6))}
-GEOMETRIC_SIZES = (128, 256, 512, 1024, 2048)
+TIMED = {"cycle": (256, (4, 8, 16)), "path": (256, (4, 8, 16)), "grid": (1296, (3, 4, 6))}
+GEOMETRIC_SIZES = (64, 128, 256, 512, 1024)
 
 
 def _gap(graph: tuple[str, int]) -> float:
@@ -96,15 +96,16 @@ def run(options: Options) -> Report:
             Panel(family if family == "geometric" else f"{family} of {nets[0].agents:,}", axis, "steps T", series)
         )
     summary = [
-        "Corollary 1 is Theorem 2 with each family's spectral gap put in, so the gaps are measured first, up to 10,000 agents. "
-        "The gap grows as k (k + 1), so at small k its exponent falls short of 2.",
-        "Under theorem, T follows 1/gap because the step does. Under hard, the step plays no part, and T follows 1/gap because "
-        "of the network.",
+        "Corollary 1 is Theorem 2 with each family's spectral gap put in, so the gaps are measured first, up to "
+        "10,000 agents. The gap grows as k (k + 1), so at small k its exponent falls short of 2.",
+        "Under theorem, T follows 1/gap because the step does. Under hard, the step plays no part, and T follows "
+        "1/gap because of the network.",
     ]
     method = (
-        f"The weights are max-degree. Random graphs' gaps come from {DRAWS} draws; times use one draw. A geometric graph joins points "
-        f"of the unit square within sqrt(log(n)^1.1 / n). {HITTING_METHOD} The theorem protocol uses {STEP_FACTOR:g} times Theorem 2's "
-        "step; hard is Proposition 1's instance. A bound on T is the larger of the predicted exponent and that of 1/gap at these sizes."
+        f"The weights are max-degree. Random graphs' gaps come from {DRAWS} draws; times use one draw. A geometric "
+        f"graph joins points of the unit square within sqrt(log(n)^1.1 / n). {HITTING_METHOD} The theorem protocol "
+        f"uses {STEP_FACTOR:g} times Theorem 2's step; hard is Proposition 1's instance. A bound on T is the larger "
+        "of the predicted exponent and that of 1/gap at these sizes."
     )
     sections = [
         Section("Gaps", [Figure("gaps", "Spectral gaps of the max-degree weights.", gap_panels, columns=2)]),

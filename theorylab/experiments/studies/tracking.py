@@ -78,17 +78,22 @@ def run(options: Options) -> Report:
     curves = [line(name, _MARKS, values.mean(axis=1)) for name, values in distances.items()]
     caveats = "; ".join(METHODS[PAPERS].caveats(problem, net)) or "condition (51) is met"
     summary = [
-        f"While the constraints drift, the worst agent is on average {mean[DIFFUSION]:.2g} from the moving optimum under diffusion, and "
-        f"{mean[DIMINISHING]:.2g} under projection with the step 1 / (k + 1). That method stays feasible, as the walls push it along, "
-        "but it no longer finds the best point.",
-        f"The paper's settings, with the smoothing made one-sided, give {mean[PAPERS]:.2g}. For them, {caveats}. The smoothed penalty's "
-        "slope is bounded, so the iterates chatter across the walls instead of diverging.",
+        f"While the constraints drift, the worst agent is on average {mean[DIFFUSION]:.2g} from the moving optimum "
+        f"under diffusion, and {mean[DIMINISHING]:.2g} under projection with the step 1 / (k + 1). That method stays "
+        "feasible, as the walls push it along, but it no longer finds the best point.",
+        f"The paper's settings, with the smoothing made one-sided, give {mean[PAPERS]:.2g}. For them, {caveats}. The "
+        "smoothed penalty's slope is bounded, so the iterates chatter across the walls instead of diverging.",
     ]
     method = (
-        f"{AGENTS} agents on a cycle, with Metropolis weights, see streaming least-mean-squares data. Each holds one side of a pentagon, "
-        f"which is still for {TRACKING_STILL_STEPS} steps and then shrinks, turns and moves. The paper does not give its own motion. "
-        f"Diffusion is adapt-then-combine with mu = 0.01, eta = 30 and the quadratic penalty. The optimum is certified every 20 steps. "
-        f"There are {TRIALS} trials, and fits begin at step {2 * TRACKING_STILL_STEPS}."
+        f"{AGENTS} agents on a cycle, with Metropolis weights, see streaming least-mean-squares data. Each holds one "
+        f"side of a pentagon, which is still for {TRACKING_STILL_STEPS} steps and then shrinks and circles the model. "
+        "The paper does not give its own motion. Diffusion is adapt-then-combine with mu = 0.01, eta = 30 and the "
+        f"quadratic penalty. The optimum is certified every 20 steps. There are {TRIALS} trials, and fits begin at "
+        f"step {2 * TRACKING_STILL_STEPS}."
+    )
+    method += (
+        " This motion makes the optimum slide along a long wall. Where it sits in a corner instead, the walls alone "
+        "carry a projected iterate with it, whatever the step."
     )
     sections = [
         Section(
