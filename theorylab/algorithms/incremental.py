@@ -12,7 +12,7 @@ from theorylab.problems.problem import Problem
 
 
 class RandomizedIncremental(DiminishingStep):
-    """Nedić and Bertsekas's randomized incremental subgradient method: x <- P_X[x - alpha_k g_w(x)], w drawn evenly."""
+    """Randomized incremental subgradient (Nedić, Bertsekas): x <- P_X[x - alpha_k g_w(x)], w drawn evenly."""
 
     requires = frozenset({"coordinator"})
 

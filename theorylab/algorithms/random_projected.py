@@ -13,7 +13,7 @@ class RandomProjectedProximal(DiminishingStep):
 
 
 class RandomProjectedSubgradient(DiminishingStep):
-    """Algorithm 4.1: x <- P[v - alpha_k g(v)] with v = W x, where P projects on a random component of the agent's set."""
+    """Algorithm 4.1: x <- P[v - alpha_k g(v)] with v = W x, and P on a random component of the agent's set."""
 
     def step(self, state: State, env: Env) -> State:
         v = env.mix(state["x"])

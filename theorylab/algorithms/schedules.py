@@ -52,7 +52,7 @@ def summability_caveats(step_size: StepSize, squares: bool = True) -> list[str]:
 
 @dataclass(frozen=True)
 class DiminishingStep(Algorithm):
-    """A method whose state starts as x0, and whose theorem wants sum alpha_k = infinity and sum alpha_k^2 < infinity."""
+    """A method that starts from x0, and whose theorem wants sum alpha_k = infinity and sum alpha_k^2 < infinity."""
 
     step_size: StepSize = Schedule()
 

@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
@@ -24,6 +25,7 @@ from theorylab.verdicts import EVIDENCE_NOTE, Verdict
 OUTPUT = Path("theorylab-out")
 STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}
 _PIPED_WIDTH = 160
+_SECONDS_BETWEEN_NOTES = 5
 # These change where and how a command runs, not what it finds.
 _INCIDENTAL = ("--out", "--jobs", "--scheduler")
 
@@ -63,15 +65,15 @@ def show_values(values: dict[str, Any], as_json: bool) -> None:
 @contextmanager
 def working(title: str) -> Iterator[Callable[[float, str], None]]:
     """Shows progress. Meanwhile whatever a user's code prints, in any process, goes to standard error."""
-    console, tenths = Console(stderr=True), [0]
+    console, noted = Console(stderr=True), [time.monotonic()]
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
     task = bar.add_task(printable(title), total=1.0)
 
     def advance(share: float, label: str) -> None:
         bar.update(task, completed=share)
-        if not console.is_terminal and bar.tasks[0].elapsed > 2 and int(10 * share) != tenths[0]:  # type: ignore[operator]
-            tenths[0] = int(10 * share)
+        if not console.is_terminal and time.monotonic() > noted[0] + _SECONDS_BETWEEN_NOTES:
+            noted[0] = time.monotonic()
             note(f"{title}: {share:.0%}")
 
     sys.stdout.flush()

@@ -55,7 +55,8 @@ def dataset_of(file: DataFile, other: Path | None = None, like: Dataset | None =
             raise InputError("options for reading data were given without --data")
         return None
     del options["data"]
-    dataset = read_data(path, **options | {"drop": file.drop or ()}, like=like)
+    options["drop"] = file.drop or ()
+    dataset = read_data(path, **options, like=like)
     note(*(f"{path.name}: {line}" for line in dataset.notes))
     return dataset
 

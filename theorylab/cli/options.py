@@ -102,11 +102,11 @@ def command(name: str) -> Callable[[Callable[..., int]], Any]:
 
     def register(function: Callable[..., int]) -> Any:
         flat: list[inspect.Parameter] = []
-        groups = {}
+        groups: dict[str, Any] = {}
         for parameter in inspect.signature(function).parameters.values():
             if is_dataclass(parameter.annotation):
                 groups[parameter.name] = parameter.annotation
-                flat += inspect.signature(parameter.annotation).parameters.values()
+                flat += inspect.signature(groups[parameter.name]).parameters.values()
             else:
                 flat.append(parameter)
 

@@ -24,7 +24,7 @@ def checkpoints(last: int, spacing: float = RESOLUTION) -> Iterator[int]:
 
 
 def errors(problem: Problem, optimum: float, x: Array) -> Array:
-    """The error of each point: its objective's distance from the optimum, or its constraint violation if that is larger."""
+    """Each point's error: |f(x) - f*|, or its constraint violation if that is larger."""
     with np.errstate(all="ignore"):
         return np.maximum(np.abs(problem.value(x) - optimum), problem.violation(x))
 

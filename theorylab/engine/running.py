@@ -28,7 +28,7 @@ class Run:
     """The outcome of `theorylab.run`. Each measure is the worst agent's.
 
     Attributes:
-        status: "finished", or "diverged" if an iterate stopped being finite. The measures are then the last finite ones.
+        status: "finished", or "diverged" if an iterate blew up. The measures are then the last finite ones.
         error: |f(x_i) - f*| at the end, averaged over the trials.
         violation: the worst broken constraint at the end, averaged over the trials.
         disagreement: the distance from the agents' mean at the end, averaged over the trials.

@@ -156,7 +156,7 @@ def hard_instance(network: StaticNetwork) -> Problem:
 
 @dataclass(frozen=True, eq=False)
 class HardCell:
-    """Proposition 1's instance: the first step, checked at every step, after which every agent's iterate is negative."""
+    """Proposition 1's instance: exactly the first step after which every agent's iterate is negative."""
 
     algorithm: Algorithm
     network: StaticNetwork

@@ -48,7 +48,7 @@ def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
         first.estimates.shape,
         max(r.iterations for r in runs.values()),
     )
-    ends = [
+    ends: list[dict[str, Any]] = [
         {
             "algorithm": label,
             "status": r.status,

@@ -78,7 +78,8 @@ def _choose_ensemble(
 ) -> Ensemble:
     signed = look_up("loss", loss or "hinge", LOSSES).signed
     if data is not None:
-        ensemble = DataSamples(seed, *checked_data(*data, signed), loss or "hinge", radius, split)
+        features, labels = checked_data(data[0], data[1], signed)
+        ensemble = DataSamples(seed, features, labels, loss or "hinge", radius, split)
         ensemble.optimum(ensemble.problem(1, 0))  # once, here, so that the workers need not
         return ensemble
     if loss is None and requirements(algorithm) & {"smooth", "strongly_convex", "unconstrained"}:
@@ -197,7 +198,7 @@ def scaling(
     workers: Workers | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> Report:
-    """Measure T(eps; n), fit its exponents, and judge them against the predictions. `report.data["fits"]` has the numbers.
+    """Measure T(eps; n), fit its exponents, and judge them. `report.data["fits"]` has the numbers.
 
     Args:
         graphs: families, with options if need be, such as "cycle:k=2".

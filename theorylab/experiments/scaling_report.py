@@ -23,7 +23,7 @@ PROTOCOLS = {
     "theorem": "The algorithm's own steps; for dual averaging, Theorem 2's, R sqrt(gap) / (4 L sqrt(t)).",
     "fresh": "As theorem, but with a fresh sample for each agent at each n, as in the paper's own experiment.",
     "control": "The steps of theorem, made for the graph's gap, but mixing on the complete graph.",
-    "tuned": "Each trial's best multiple of the steps, on a grid of ratio 1.41 that widens at its edge. Data are shuffled.",
+    "tuned": "Each trial's best multiple of the steps, on a widening grid of ratio 1.41. Data are shuffled.",
     "tuned-sorted": "As tuned, but like data are placed together along the second eigenvector of the weights.",
     "hard": "Proposition 1's linear costs along the second eigenvector. T is the first step with every x_i < 0.",
 }

@@ -44,8 +44,8 @@ class Optimum:
 
     Attributes:
         value: the objective at `point`, computed by theorylab and not by the solver.
-        gap: `value` less a lower bound on the optimum. Where the set is unbounded and the objective not strongly convex,
-            the bound covers the points within 1 + |point| of `point`.
+        gap: `value` less a lower bound on the optimum. Where the set is unbounded, the bound is sure to cover only
+            the points within 1 + |point| of `point`.
         violation: by how much `point` breaks its worst constraint.
     """
 
@@ -164,7 +164,7 @@ def _models(problem: Problem) -> tuple[list[Model], Any]:
 
 
 def solve(problem: Problem) -> Optimum:
-    """The certified optimum. An inaccurate solve is tried again with other settings, and refused if none does better."""
+    """The certified optimum. An inaccurate solve is retried with other settings, or else refused."""
     only_set = problem.only_set
     polish = only_set.project if only_set else np.asarray
     return _certified(*_models(problem), problem.constraints, lambda point: float(problem.value(point)), polish)

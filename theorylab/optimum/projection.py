@@ -35,7 +35,7 @@ def _least_move(levels: Array, normals: Array) -> tuple[Array, Array] | None:
 
 
 def _nearest_by_newton(constraints: Constraints, point: Array, rows: Array, guess: Array) -> Array | None:
-    """Sequential quadratic programming, which takes one step on a polyhedron. None unless the KKT conditions are met."""
+    """Sequential quadratic programming: one step on a polyhedron. None unless the KKT conditions are met."""
     equalities = rows[constraints.rows.equality[rows]]
     both = np.concatenate([rows, equalities])
     factor = np.repeat([1.0, -1.0], [len(rows), len(equalities)]) / constraints.rows.scale[both]
@@ -97,7 +97,7 @@ def _project(constraints: Constraints, x: Array, held: Array | None) -> Array:
     def worst_row(excess: Array) -> Array:
         return excess.argmax(axis=-1) if held is None else held[np.arange(len(held)), excess.argmax(axis=-1)]
 
-    # A projection on some of the sets is the answer whenever it lies in the rest. One or two mostly do, for all at once.
+    # A projection on some of the sets is the answer whenever it lies in the rest. One or two mostly do.
     first, tolerance = worst_row(excess_at(x)), _TOLERANCE * (1 + norm(x))
     projected = constraints.project_component(x, constraints.rows.component[first])
     excess = excess_at(projected)

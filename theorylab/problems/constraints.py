@@ -34,7 +34,10 @@ class Constraints:
     """
 
     def __init__(
-        self, sets: Sets | Sequence[Sets], holdings: int | Sequence[Sequence[int] | Array], probabilities: Any = None
+        self,
+        sets: Sets | Sequence[Sets],
+        holdings: int | Array | Sequence[Sequence[int] | Array],
+        probabilities: Any = None,
     ) -> None:
         self.families = [sets] if isinstance(sets, Sets) else list(sets)
         if not all(isinstance(family, Sets) for family in self.families) or len({s.dim for s in self.families}) != 1:
@@ -157,7 +160,7 @@ class ComponentStream(Constraints):
     """Components that are revealed one at a time, from a collection that may be infinite.
 
     Args:
-        sets, holdings: as for `Constraints`; the intersections of all that can be drawn. The optimum is taken over them.
+        sets, holdings: as for `Constraints`; the intersections of all that can be drawn, which fix the optimum.
         draw: from uniform numbers shaped (trials, agents, randoms), makes a family with one set for each trial and
             agent, trial by trial. Each must contain its agent's whole set.
     """
@@ -165,7 +168,7 @@ class ComponentStream(Constraints):
     def __init__(
         self,
         sets: Sets | Sequence[Sets],
-        holdings: int | Sequence[Sequence[int] | Array],
+        holdings: int | Array | Sequence[Sequence[int] | Array],
         draw: Callable[[Array], Sets],
         randoms: int = 1,
     ) -> None:

@@ -167,7 +167,8 @@ class WeightedL1(Objective):
         return dot(self.weights, np.abs(x - self.centers))
 
     def mean(self, x: Array) -> Array:
-        return sum(dot(a, np.abs(x - b)) for a, b in zip(self.weights, self.centers, strict=True)) / self.agents
+        costs = (dot(a, np.abs(x - b)) for a, b in zip(self.weights, self.centers, strict=True))
+        return sum(costs, np.zeros(x.shape[:-1])) / self.agents
 
     def subgradient(self, x: Array) -> Array:
         return self.weights * np.sign(x - self.centers)

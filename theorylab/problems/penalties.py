@@ -1,4 +1,4 @@
-"""Penalties that stand in for constraints: p_i(x) = sum of delta(g(x)) over inequalities + sum of h(x)^2 over equalities."""
+"""Penalties for constraints: p_i(x) = sum of delta(g(x)) over inequalities + sum of h(x)^2 over equalities."""
 
 from dataclasses import dataclass
 from typing import Any

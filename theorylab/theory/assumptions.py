@@ -51,6 +51,6 @@ def _links(network: Any) -> tuple[Finding, Finding]:
 
 
 def assumptions(problem: Problem, network: Any) -> dict[str, Finding]:
-    """A verdict and a reason for each assumption of "Distributed Random Projection Algorithm for Convex Optimization"."""
+    """A verdict and a reason for each assumption of Lee and Nedić's distributed random projection."""
     findings = _objectives(problem), *_sampling_and_regularity(problem), *_links(as_network(network))
     return {f"Assumption {number}": finding for number, finding in enumerate(findings, 1)}

@@ -129,7 +129,7 @@ def _corrected_lemma_3(make: Maker, case: RunCase) -> Sides:
 @DAW.claim(
     "lemma-3-printed",
     "Lemma 3",
-    "the same with alpha(t), where x(t) and y(t) are made with alpha(t - 1)",
+    "sum f(x_i(t)) - f(y(t)) <= L sum alpha(t) |mean z(t) - z_i(t)|, where x(t) and y(t) are made with alpha(t - 1)",
     subject=DualAveraging,
     stored=lambda: [linear_case([1.0, 0.5], 2, _ROOT_STEP)],
     corrected="lemma-3",
@@ -216,7 +216,7 @@ def _deviation(make: Maker, case: RunCase) -> Sides:
 @DAW.claim(
     "theorem-2-printed",
     "Theorem 2",
-    "the same for every n and T; the logarithm is 0 at n = T = 1",
+    "the bound 8 R L log(T sqrt(n)) / sqrt(T gap) holds for every n and T, though it is 0 at n = T = 1",
     subject=DualAveraging,
     stored=lambda: [linear_case([1.0], 1, _ROOT_STEP)],
     corrected="theorem-2",

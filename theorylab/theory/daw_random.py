@@ -114,7 +114,7 @@ def _failure_mean(model: Any, case: tuple[Matrix, float]) -> Sides:
 @DAW.claim(
     "failure-printed",
     "Section 7.3",
-    "the first expression for that mean, I - (1 - rho) D / (d + 1) - (1 - rho) A / (d + 1)",
+    "under edge failures, E[P] = I - (1 - rho) D / (d + 1) - (1 - rho) A / (d + 1)",
     stored=lambda: [EdgeFailure("path:2", 0.5)],
     corrected="failure",
 )

@@ -69,7 +69,7 @@ def _batch_and_first_projection(make: Maker, case: Case) -> tuple[Moment, Array]
 @DRP.claim(
     "lemma-8",
     "Lemma 8",
-    "the same relation for a mini-batch, with the first projection's move",
+    "the basic iterate relation for a mini-batch, with the first projection's move",
     _SMOOTH,
     **_about_steps("a flipped gradient", "a reflection for a projection", cases=_cases_with_tau),
 )
@@ -137,7 +137,7 @@ def _ten(now: Moment) -> Sides:
 @DRP.claim(
     "10-printed",
     "(10)",
-    "the same for each agent where the sets are split, with any c; here f = 0 and c = 1, 1,000 and 1,000,000",
+    "(10) holds for each agent where the sets are split, for some c; here f = 0 and c = 1, 1,000 and 1,000,000",
     subject=RandomProjection,
     stored=lambda: [split_half_lines()],
     corrected="10-split",

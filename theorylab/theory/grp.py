@@ -179,7 +179,7 @@ def _late_states(draw: st.DrawFn) -> tuple[Case, Array]:
 
 
 def _far_sleeper() -> list[tuple[Case, Array]]:
-    """f = 0 and X = {x <= 0} on a path of 3. An end agent is at 1 and the others are at -1, so every midpoint is feasible."""
+    """f = 0 and X = {x <= 0} on a path of 3. One end is at 1 and the rest at -1, so every midpoint is feasible."""
     net, k = PoissonGossip("path:3"), 10**8
     problem = Problem(Quadratic(np.zeros((3, 1, 1)), np.zeros((3, 1))), HalfSpace([1.0], 0.0))
     return [(Case(problem, net, np.array([[1.0], [-1.0], [-1.0]]), k - 1), k * net.wake_rates)]
@@ -294,7 +294,7 @@ def _two_quadratics() -> list[Case]:
 @GRP.claim(
     "4b-printed",
     "(4b)",
-    "the same with the gradient of f",
+    "the matrix form (4), with the gradient of f, is the update (3)",
     subject=_printed_form,
     stored=_two_quadratics,
     corrected="4b",

@@ -1,9 +1,9 @@
 """The regularity constant of a small polyhedron, by enumeration.
 
 Along a normal ray from a point of X the ratio dist^2(x, X) / E dist^2(x, component) can only fall, so its supremum is
-met next to X, where only the rows active on that face count. It is 1 / min q(u) over the faces and their unit normals u,
-where q(u) = sum of w_j max(0, <a_j, u>)^2 over those rows. As q is piecewise quadratic and differentiable, a minimizer is an
-eigenvector of one of its pieces within the span of one face of the normal cone. All of those are tried.
+met next to X, where only the rows active on that face count. It is 1 / min q(u) over the faces and their unit
+normals u, where q(u) = sum of w_j max(0, <a_j, u>)^2 over those rows. As q is piecewise quadratic and differentiable,
+a minimizer is an eigenvector of one of its pieces within the span of one face of the normal cone. All are tried.
 """
 
 import itertools
@@ -66,7 +66,7 @@ def _edges(cone: Array, flat: Array, across: Array) -> Array:
 
 def _faces(normals: Array, bounds: Array, equality: Array) -> Iterator[tuple[Array, list[int]]]:
     """A point well inside each face, and the inequalities that are active there."""
-    across, seen = orth(normals.T, _TOLERANCE).T, set()
+    across, seen = orth(normals.T, _TOLERANCE).T, set[frozenset[int]]()
     for corner, active in _minimal_faces(normals, bounds, equality):
         if math.comb(len(active), len(across) // 2) > _MOST_BASES:
             yield corner, list(active)  # too many to enumerate, as the caller will find

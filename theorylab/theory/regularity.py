@@ -102,7 +102,7 @@ class _Ratio:
 
 
 def _most_room(constraints: Constraints, inflated: Array) -> tuple[float, Array]:
-    """The largest margin, up to 1, that a point can have in the `inflated` rows while it meets the rest; and that point."""
+    """The largest margin, up to 1, that a feasible point can have in the `inflated` rows; and that point."""
     import cvxpy as cp
 
     x, margin = cp.Variable(constraints.dim), cp.Variable()

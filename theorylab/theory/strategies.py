@@ -1,4 +1,4 @@
-"""Hypothesis strategies for small instances. Numbers lie on a grid of sixteenths, so counterexamples are easy to read."""
+"""Hypothesis strategies for small instances. Numbers are sixteenths, so counterexamples are easy to read."""
 
 import math
 from collections.abc import Collection
@@ -62,7 +62,11 @@ def graphs(draw: st.DrawFn, agents: int) -> Any:
 @st.composite
 def directed_weights(draw: st.DrawFn, agents: int, connected: bool = True) -> Array:
     """A mixture of the identity and of permutations, which is doubly stochastic."""
-    orders = [list(range(agents)), draw(st.permutations(range(agents))), *([np.roll(range(agents), 1)] * connected)]
+    orders: Any = [
+        list(range(agents)),
+        draw(st.permutations(range(agents))),
+        *([np.roll(range(agents), 1)] * connected),
+    ]
     return np.tensordot(draw(probabilities(len(orders))), np.eye(agents)[orders], axes=1)
 
 

@@ -36,7 +36,7 @@ class Tampered(Algorithm):
         return self.algorithm.estimate(state)
 
 
-FAULTS: dict[str, dict[str, Callable[..., Any]]] = {
+FAULTS: dict[str, dict[str, Any]] = {
     "no projection": {"project_random": lambda env, x, count=1: x},
     "a reflection for a projection": {"project_random": lambda env, x, count=1: 2 * env.project_random(x, count) - x},
     "an overshooting projection": {"project_random": lambda env, x, count=1: 4 * env.project_random(x, count) - 3 * x},

@@ -19,7 +19,7 @@ _RATIOS = np.linspace(0.05, 0.95, 181)
 
 @dataclass(frozen=True)
 class Octave:
-    """Means over the steps from `end` / 2 to `end`. Each measure is the worst agent's, and has one entry for each trial.
+    """Means over the steps from `end` / 2 to `end`. Each measure is the worst agent's, by trial.
 
     Attributes:
         distance: root mean square, to the optimum.

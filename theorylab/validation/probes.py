@@ -189,6 +189,10 @@ def symmetry(trial: Trial) -> Finding:
     return passed("relabelling the agents relabels the result")
 
 
+def _explicit_step(env: Any, share: float, x: Array, alpha: Any, only: Array | None = None) -> Array:
+    return x - alpha * share * env.subgradient(x, only)
+
+
 def _response(trial: Trial, first: int) -> float:
     """How far the gradients move the state in 256 steps from step `first`, from a start at the origin.
 
@@ -206,7 +210,7 @@ def _response(trial: Trial, first: int) -> float:
             if next(calls, None) is None:
                 raise _Stop
             if name == "prox":
-                return (lambda x, alpha, only=None: x - alpha * share * env.subgradient(x, only))(*arguments, **options)
+                return _explicit_step(env, share, *arguments, **options)
             result = getattr(env, name)(*arguments, **options)
             return share * result if name == "subgradient" else result
 

@@ -1,4 +1,4 @@
-"""Checks of the promises beyond convergence: a linear rate, a shrinking neighbourhood, and rates in t and in the gap."""
+"""The promises beyond convergence: a linear rate, a shrinking neighbourhood, and rates in t and in the gap."""
 
 from dataclasses import replace
 from typing import Any

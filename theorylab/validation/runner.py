@@ -129,7 +129,7 @@ def _run(tasks: list[_Task], workers: Workers) -> dict[str, CheckResult]:
 
 
 def selected_checks(algorithm: Algorithm, only: str | Collection[str] | None = None) -> list[Check]:
-    """The checks that its promises call for; of those, the ones named in `only` in full or by the part before the colon."""
+    """The checks that its promises call for; of those, the ones that `only` names, in full or up to the colon."""
     known = [*dict.fromkeys(name for check in CHECKS for name in (check.name.split(":")[0], check.name))]
     names = known if only is None else [only] if isinstance(only, str) else list(only)
     for name in set(names) - set(known):
@@ -187,7 +187,7 @@ def check_algorithm(
         ]
 
     # The other checks mean nothing for a step that breaks the contract, nor the rest of it for one of the wrong shape.
-    results, here = {}, Workers(jobs=1)
+    results, here = dict[str, CheckResult](), Workers(jobs=1)
     first = [check for check in checks if check.name == "contract:shapes"]
     stages = [
         (first, here),

@@ -52,8 +52,8 @@ class _Parts:
 
     def quadratics(self, pull: Any = 0.0, flat: bool = False) -> Quadratic:
         """Costs that pull in unlike directions. At `self.optimum` their mean gradient is -pull."""
-        curvatures = self.rng.uniform(0.55, 0.95, (self.agents, self.dim))
-        hessians = np.round(random_hessians(self.rng, curvatures), 2)
+        curvatures: Array = self.rng.uniform(0.55, 0.95, (self.agents, self.dim))
+        hessians: Array = np.round(random_hessians(self.rng, curvatures), 2)
         if flat:
             curvatures[np.arange(self.agents), np.arange(self.agents) % (self.dim + 1) % self.dim] *= (
                 np.arange(self.agents) % 2

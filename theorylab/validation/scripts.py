@@ -10,7 +10,7 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import ALGORITHMS, origin_of
 from theorylab.algorithms.schedules import Schedule
 from theorylab.networks.base import PeriodicNetwork, StaticNetwork
-from theorylab.networks.random_links import PoissonGossip
+from theorylab.networks.random_links import EdgeFailure, PoissonGossip
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.noise import Noise
 from theorylab.problems.objectives import Quadratic, WeightedL1
@@ -81,6 +81,8 @@ def code_of(value: Any) -> str:
             return _call("tl.network", value.adjacency.toarray().tolist(), "push")
         case PeriodicNetwork():
             return _call("tl.PeriodicNetwork", [step.weights.toarray().tolist() for step in value.steps])
+        case EdgeFailure():
+            return _call("tl.EdgeFailure", value.adjacency.toarray().tolist(), 1 - value.rate)
         case PoissonGossip():
             return _call("tl.PoissonGossip", value.adjacency.toarray().tolist(), value.calls.toarray().tolist())
         case Case() | Schedule() | Penalty() | Regularizer() | Noise() if is_dataclass(value):
@@ -147,6 +149,8 @@ def claim_script(file: str, name: str, case: Any, summary: str) -> str | None:
 def described(case: Any) -> str:
     """A case as code where it has such a form."""
     try:
+        if is_dataclass(case) and not isinstance(case, Case):
+            return _call(type(case).__name__, **{field.name: getattr(case, field.name) for field in fields(case)})
         return code_of(case)
     except Unwritable:
         return repr(case)

@@ -46,7 +46,8 @@ def _mean_square(
 
 def _one_instance(first_seed: int, trial: int) -> dict[Any, list[float]]:
     seed = first_seed * TRIALS + trial
-    problem, net, measured = lms(AGENTS, seed), network(f"cycle:{AGENTS}", "metropolis"), {}
+    problem, net = lms(AGENTS, seed), network(f"cycle:{AGENTS}", "metropolis")
+    measured: dict[Any, list[float]] = {}
     optimum = solve(problem).point
     for form, combine in FORMS.items():
         methods = [PenalizedDiffusion(mu, ETA, combine=combine) for mu in MUS]
@@ -67,13 +68,14 @@ def _one_instance(first_seed: int, trial: int) -> dict[Any, list[float]]:
 
 
 def _stability(findings: Findings) -> Panel:
-    """Two agents with weights 1/2 and curvature 1. Diffusion is stable for mu < 2, and the consensus form for mu < 1."""
+    """With weights 1/2 and curvature 1, diffusion is stable for mu < 2, and the consensus form for mu < 1."""
     problem, series = Problem(Quadratic(np.ones((2, 1, 1)), np.zeros((2, 1))), start=[[1.0], [0.0]]), []
     for name, make, boundary in (("diffusion", PenalizedDiffusion, 2), ("consensus", ConsensusProjection, 1)):
         runs = [run_once(make(mu), problem, "complete:2", compiled=False) for mu in _STABILITY_MUS.tolist()]
         diverged, warned = np.array([(r.status == "diverged", bool(r.caveats)) for r in runs]).T
         right = np.array_equal(diverged, boundary < _STABILITY_MUS) and np.array_equal(diverged, warned)
-        measured = f"stable to {_STABILITY_MUS[~diverged].max(initial=0):.2f}, diverged from {_STABILITY_MUS[diverged].min(initial=9):.2f}"
+        last, first = _STABILITY_MUS[~diverged].max(initial=0), _STABILITY_MUS[diverged].min(initial=9)
+        measured = f"stable to {last:.2f}, diverged from {first:.2f}"
         findings.holds(
             f"{name} diverges, and names its condition, just past its boundary", right, f"mu = {boundary}", measured
         )

@@ -72,7 +72,8 @@ def _bundled() -> tuple[Matrix, Array]:
 
 
 def _load(options: Options) -> _Data:
-    features, labels = checked_data(*(options.data or _bundled()), signed=True)
+    features, labels = options.data or _bundled()
+    features, labels = checked_data(features, labels, signed=True)
     features = sp.csr_array(features)
     if options.test_data:
         test_features, test_labels = checked_data(*options.test_data, signed=True)
@@ -148,7 +149,7 @@ def _objective_figure(data: _Data, seed: int, optimum: float | None) -> Figure:
             series.append(line("centralized", _FIGURE_STEPS, central[:, kind, 0]))
             series += [line("optimum", _FIGURE_STEPS[[0, -1]], [optimum] * 2, "reference")] * (optimum is not None)
             panels.append(Panel(f"batch {batch}", "iterations", title, series, yscale=scale))  # type: ignore[arg-type]
-    caption = "After the paper's Figure 1. Above, the objective at the iterates; below, at their classifiers with the least feasible slacks."
+    caption = "After the paper's Figure 1. Above, f at the iterates; below, with the least feasible slacks."
     return Figure("objective", caption, panels, columns=2)
 
 
@@ -187,7 +188,8 @@ def run(options: Options) -> Report:
     source = (
         "the given data"
         if options.data
-        else "the Wisconsin diagnostic breast cancer data that come with scikit-learn (standardized, with a bias, rows scaled to length 1)"
+        else "the Wisconsin diagnostic breast cancer data that come with scikit-learn "
+        "(standardized, with a bias, rows scaled to length 1)"
     )
     summary = [
         "The paper's own data sets (astro-ph, CCAT and C11) were not used. This is the shape of its Table II on "
@@ -200,14 +202,17 @@ def run(options: Options) -> Report:
     sections = [
         Section("Iterations", [_table("To the paper's target", by_rule), _table(f"To accuracy {target:g}", by_target)]),
         Section("Objective", [_objective_figure(data, options.seed, best.value if best else None)]),
-        Section("Method", [
-            "C = 1 and the step is 1 / (k + 1), from the origin. Examples are shuffled and split evenly. The "
-            "expanders are random 3-regular graphs, and the weights are max-degree. Every agent's test accuracy is "
-            "measured after every iteration. The paper's target is the accuracy of centralized random projection, "
-            "with a batch of 1, when its objective first changes by under 0.1% in a step. A seed sets the split, the "
-            "graph and the draws."
-        ]),
-    ]  # fmt: skip
+        Section(
+            "Method",
+            [
+                "C = 1 and the step is 1 / (k + 1), from the origin. Examples are shuffled and split evenly. The "
+                "expanders are random 3-regular graphs, and the weights are max-degree. Every agent's test accuracy "
+                "is measured after every iteration. The paper's target is the accuracy of centralized random "
+                "projection, with a batch of 1, when its objective first changes by under 0.1% in a step. A seed "
+                "sets the split, the graph and the draws."
+            ],
+        ),
+    ]
     return findings.report(
         "drsvm",
         "Distributed support vector machines by random projection",

@@ -81,10 +81,10 @@ def run(options: Options) -> Report:
     apart = max(abs(cost["proximal", step] / cost["subgradient", step] - 1) for step in SCALES)
     findings.holds("the two methods behave alike", apart < 0.01, "F within 1%", f"{apart:.2%} apart", Verdict.REFUTED)
     small, large = ("subgradient", short), ("subgradient", long)
-    for what, values in (("is nearer to feasible (D)", distance), ("is nearer to optimal (gap)", gap)):
-        measured = f"{values[small]:.3g} against {values[large]:.3g}"
+    for what, ended in (("is nearer to feasible (D)", distance), ("is nearer to optimal (gap)", gap)):
+        measured = f"{ended[small]:.3g} against {ended[large]:.3g}"
         findings.holds(
-            f"the small step {what}", values[small] < values[large], "smaller at step 1,000", measured, Verdict.REFUTED
+            f"the small step {what}", ended[small] < ended[large], "smaller at step 1,000", measured, Verdict.REFUTED
         )
     close = abs(cost[small] / PAPER_VALUE - 1) < 0.05
     findings.holds(
@@ -121,15 +121,21 @@ def run(options: Options) -> Report:
         [[*key, cost[key], distance[key], gap[key]] for key in settings],
     )
     sections = [
-        Section("D, F and the gap", [Figure("progress", "Means over the trials. The two methods' curves nearly coincide.", panels), ends]),
+        Section(
+            "D, F and the gap",
+            [Figure("progress", "Means over the trials. The two methods' curves nearly coincide.", panels), ends],
+        ),
         Section("By group", [_group_table(method, runs) for method in METHODS]),
-        Section("Method", [
-            f"The network is the paper's ring of 16 cliques. One instance is run from {TRIALS} random starts in [-2, "
-            "2]^100. The balls' centres lie within sqrt(3 / (4 d)) in each coordinate; in the printed range the "
-            "balls do not meet. F sums f_i(x_i). D sums how far each agent is moved by projecting on its 100 balls "
-            "in turn. The gap is the largest |f(x_i) - f*|, for the sum f of all the costs."
-        ]),
-    ]  # fmt: skip
+        Section(
+            "Method",
+            [
+                f"The network is the paper's ring of 16 cliques. One instance is run from {TRIALS} random starts in "
+                "[-2, 2]^100. The balls' centres lie within sqrt(3 / (4 d)) in each coordinate; in the printed range "
+                "the balls do not meet. F sums f_i(x_i). D sums how far each agent is moved by projecting on its 100 "
+                "balls in turn. The gap is the largest |f(x_i) - f*|, for the sum f of all the costs."
+            ],
+        ),
+    ]
     return findings.report(
         "nonsmooth",
         "Random projected proximal and subgradient methods",

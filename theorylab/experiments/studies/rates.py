@@ -140,7 +140,7 @@ def _times(marks: Array, values: Array, accuracies: Array) -> Array | None:
 
 
 def run(options: Options) -> Report:
-    findings, rows = Findings(), []
+    findings, rows = Findings(), list[Any]()
     curves: dict[str, list[Series]] = {}
     timings: dict[str, list[Series]] = {}
     for entry, (values, bounds) in zip(

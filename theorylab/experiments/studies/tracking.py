@@ -7,7 +7,7 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.diffusion import PenalizedDiffusion
 from theorylab.algorithms.projected_subgradient import ProjectedSubgradient
 from theorylab.algorithms.schedules import Schedule
-from theorylab.arrays import norm
+from theorylab.arrays import Array, norm
 from theorylab.engine.setup import Setup
 from theorylab.experiments.findings import Findings
 from theorylab.experiments.fits import fit_power
@@ -30,12 +30,16 @@ _MARKS = np.arange(0, STEPS + 1, 20)
 _SNAPSHOTS = (TRACKING_STILL_STEPS, 1200, 2200, STEPS)
 
 
+def _path(label: str, points: Array, style: str = "line", group: str | None = None) -> Series:
+    return line(label, points[:, 0], points[:, 1], style, group)
+
+
 def _feasible_set(problem: Problem) -> Series:
     assert problem.constraints is not None
     levels, normals = problem.constraints.linearize(np.zeros(2), np.arange(AGENTS))
     center = np.linalg.lstsq(np.column_stack([normals, np.ones(AGENTS)]), -levels)[0][:2]
     corners = HalfspaceIntersection(np.column_stack([normals, levels]), center).intersections
-    return line("feasible set", *corners[np.argsort(np.arctan2(*(corners - center).T))].T, "region")
+    return _path("feasible set", corners[np.argsort(np.arctan2(*(corners - center).T))], "region")
 
 
 def run(options: Options) -> Report:
@@ -65,10 +69,10 @@ def run(options: Options) -> Report:
     snapshots = []
     for k in _SNAPSHOTS:
         shown = k >= _MARKS
-        series = [_feasible_set(problem.at(k - 1)), line("optimum", *optima[shown].T, "reference")]
-        series += [line(name, *paths[name][shown, 0].mean(axis=1).T) for name in (DIFFUSION, DIMINISHING)]
+        series = [_feasible_set(problem.at(k - 1)), _path("optimum", optima[shown], "reference")]
+        series += [_path(name, paths[name][shown, 0].mean(axis=1)) for name in (DIFFUSION, DIMINISHING)]
         series += [
-            line("", *point[:, None], "points", name)
+            _path("", point[None], "points", name)
             for name, point in (
                 ("optimum", optima[shown][-1]),
                 *((n, paths[n][shown, 0][-1].mean(axis=0)) for n in (DIFFUSION, DIMINISHING)),
