@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import assert_close, assert_same_distribution, cases
 from reference import costs, stored
 from reference import diffusion as reference
@@ -129,3 +130,6 @@ def test_consensus_caveat_is_the_stability_limit():
     assert caveats(9.0, tl.EdgeGossip("path:2")) == []
     for loss in ("hinge", "linear"):
         assert caveats(9.0, network, tl.data_problem(np.eye(2), [1, 1], 2, loss=loss)) == []
+
+
+test_claim, test_claim_rejects = claim_tests("diffusion")

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import ANY_COST, assert_close, assert_same_distribution, cases
 from reference import dual_averaging as reference
 from reference import sets, stored
@@ -112,3 +113,6 @@ def test_caveats_name_the_broken_condition(power, words):
     caveats = tl.algorithm("dual-averaging", power=power).caveats(problem, network)
     assert [words in caveat for caveat in caveats] == ([True] if words else [])
     assert tl.algorithm("dual-averaging").caveats(problem, network) == []
+
+
+test_claim, test_claim_rejects = claim_tests("dual_averaging")

@@ -5,6 +5,7 @@ from hypothesis import given
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import assert_close, assert_same_distribution, cases
 from reference import random_projection as reference
 from reference import stored
@@ -53,3 +54,6 @@ def test_a_shared_step_leads_to_the_minimizer_weighted_by_wake_rates():
     allowance = support.sampling_allowance(SPLIT, wrong, 2 * TICKS)
     assert support.farthest(ends_on_a_star(SharedStep()), wrong) <= allowance
     assert np.linalg.norm(wrong - OPTIMA["split"][0]) > 3 * allowance
+
+
+test_claim, test_claim_rejects = claim_tests("gossip_projection")

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import ANY_COST, ROUNDING, SOLVER_POINT, assert_close, cases, generators
 from reference import costs, diffusion, sets
 from reference.instance import minimize, within
@@ -243,3 +244,6 @@ def test_drawn_noise_has_the_exact_variance(name, gaussian):
     for sample, mean in ((errors[:, 0], 0), (errors[:, 1], 0), ((errors**2).sum(axis=1), exact)):
         assert abs(sample.mean() - mean) <= 5 * sample.std() / math.sqrt(len(sample)) + ROUNDING
     assert (len(np.unique(errors[:, 0])) > 8) == gaussian
+
+
+test_claim, test_claim_rejects = claim_tests("objectives")

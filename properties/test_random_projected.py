@@ -5,6 +5,7 @@ from hypothesis import given
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import ANY_COST, SCHEDULE, STEPS, assert_same_distribution, cases
 from reference import nonsmooth as reference
 from reference import stored
@@ -33,3 +34,6 @@ def test_every_agent_nears_the_optimum_of_split_balls(name, network):
     points = support.final_points(algorithm, support.to_problem(instance), support.NETWORKS[network](), STEPS)
     # The mean objective's slope is about 1, so one allowance serves distances and values.
     support.assert_nearly_optimal(instance, points, value, support.drift_allowance(instance, optimum))
+
+
+test_claim, test_claim_rejects = claim_tests("random_projected")

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import SCHEDULE, STEPS, assert_close, assert_same_distribution, cases
 from reference import random_projection as reference
 from reference import stored
@@ -80,3 +81,6 @@ def test_every_agent_nears_the_svm_classifier():
 def test_caveats_name_the_broken_condition(power, words):
     caveats = tl.algorithm("random-projection", power=power).caveats(support.to_problem(SPLIT), tl.network("star:4"))
     assert [words in caveat for caveat in caveats] == ([True] if words else [])
+
+
+test_claim, test_claim_rejects = claim_tests("random_projection")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import SOLVER_POINT, assert_close, cases, generators
 from reference import sets
 from reference.instance import Instance, minimize, within
@@ -196,3 +197,6 @@ def test_agents_that_hold_nothing_stay_where_they_are():
     assert_close(OwnProjection(constraints)(np.ones((3, 2))), [[1, 1], [0, 0], [1, 1]])
     whole_space = tl.Constraints(tl.Box(np.full((2, 2), -np.inf), np.inf), [[0, 1], []])
     assert_close(OwnProjection(whole_space)(np.ones((2, 2))), np.ones((2, 2)))
+
+
+test_claim, test_claim_rejects = claim_tests("sets")

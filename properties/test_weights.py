@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import theorylab as tl
 from properties import support
+from properties.claims import claim_tests
 from properties.support import assert_close, generators
 from reference import links
 from theorylab.chance import HashedChance, trial_keys
@@ -240,3 +241,6 @@ def test_large_matchings_are_sampled_and_say_so():
     assert not network.exact and tl.RandomMatching("star:16").exact
     assert_close(network.edge_rates, np.full(19, 1 / 19), 5 * math.sqrt(1 / 19 / 4096))
     assert np.all(network.active(HashedChance(trial_keys(0, range(9)))).sum(axis=1) == 1)
+
+
+test_claim, test_claim_rejects = claim_tests("weights")

@@ -28,7 +28,7 @@ def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:
 
 
 def require_positive(name: str, value: float) -> None:
-    if not 0 < value < float("inf"):
+    if isinstance(value, str) or not 0 < value < float("inf"):
         raise InputError(f"{name} must be a positive, finite number, not {value}")
 
 

@@ -27,7 +27,7 @@ _FIRST_GAINS = range(16)
 _WIDENING = 8
 _FURTHEST_GAIN = 60
 _PATIENCE = 100
-_COMPILED_SECONDS_PER_NUMBER = 0.6e-9
+_COMPILED_SECONDS_PER_NUMBER = 0.5e-9
 _GENERAL_SECONDS = 4e-9, 25e-6  # for each number, and for each step
 
 
@@ -135,7 +135,8 @@ class TunedCell(HittingCell):
             low, high = min(tried), max(tried)
             # Where the edge only ties with gains well inside the grid, T has levelled off and widening gains nothing.
             levelled = len(winners) > _WIDENING
-            if high in winners and not levelled and high < _FURTHEST_GAIN:
+            too_short = not winners and all(hit.status == "censored" for hit in tried.values())
+            if (high in winners or too_short) and not levelled and high < _FURTHEST_GAIN:
                 powers = range(high + 1, high + 1 + _WIDENING)
             elif (low in winners or tried[low].status == "diverged") and not levelled and low > -_FURTHEST_GAIN:
                 powers = range(low - _WIDENING, low)

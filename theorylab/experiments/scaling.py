@@ -51,11 +51,15 @@ class Preset:
 
 
 _FIVE = ("theorem", "control", "tuned", "tuned-sorted", "hard")
+# On a cycle of 900, tuned-sorted would take hours, so it runs there only if it is asked for.
+_PAPER_PROTOCOLS = ("theorem", "fresh", "control", "tuned", "hard")
 _SQUARES = (100, 225, 400, 625, 900)
 PRESETS = {
     "quick": Preset((16, 32, 48, 64), (16, 64, 144, 256), (64, 128, 256, 400), _FIVE, 8, 16, 1.0),
-    "paper": Preset(_SQUARES, _SQUARES, (100, 200, 400, 600, 900), ("theorem", "fresh", *_FIVE[1:]), 20, 25, 8.0),
+    "paper": Preset(_SQUARES, _SQUARES, (100, 200, 400, 600, 900), _PAPER_PROTOCOLS, 20, 25, 8.0),
 }
+# Sizes at which the exact step is affordable, to show what the paper preset's step factor does to the exponents.
+_CALIBRATION = Preset((50, 100, 150), (100, 225, 400), (100, 200, 400), ("theorem",), 8, 25, 1.0)
 
 
 def sized_graph(graph: str, n: int) -> str:
@@ -102,7 +106,7 @@ def _cell(setting: Setting, protocol: str, graph: str, net: StaticNetwork) -> Hi
     common = setting.eps, setting.max_iterations or budget
     if protocol.startswith("tuned"):
         order = np.argsort(second_eigenpair(net.weights)[1], kind="stable") if protocol == "tuned-sorted" else None
-        expected = usual * (1e-4 if order is None else 1e-3) + 100
+        expected = usual * math.sqrt(net.gap) / 10 if order is None else usual / 25
         return TunedCell(
             setting.algorithm,
             setting.ensemble,
@@ -232,9 +236,9 @@ def scaling(
     plan = _plan(setting, baseline + protocols, networks)
     measured = len(plan)
     if step_factor != 1 and preset == "paper":
-        small = _networks(graphs, None, PRESETS["quick"], weights, seed)
+        small = _networks(graphs, None, _CALIBRATION, weights, seed)
         for factor in (1.0, step_factor):
-            plan += _plan(replace(setting, step_factor=factor, trials=PRESETS["quick"].trials), ["theorem"], small)
+            plan += _plan(replace(setting, step_factor=factor, trials=_CALIBRATION.trials), ["theorem"], small)
     cells = [cell for _, planned in plan for cell in planned]
     if notify:
         notify(_duration(cells, workers))

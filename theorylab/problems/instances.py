@@ -190,7 +190,7 @@ def tracking(agents: int, seed: int = 0) -> Problem:
         # At a steady distance from the model the constraints' multipliers stay alike, and so does the penalty's error.
         turn = max(0, k - TRACKING_STILL_STEPS) / 1500
         center = _MODEL - np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]]) @ _MODEL
-        polygon = _polygon(agents, center, 1.6 + 0.3 * math.exp(-turn), 0.3 + turn)
+        polygon = _polygon(agents, center, 1.6 + 0.3 * math.exp(-10 * turn), 0.3 + turn)
         return Problem(objective, polygon, noise=noise, start=[-2.5, 2.5], reach=6.0, drift=drift)
 
     return at(0, lru_cache(maxsize=2)(at))

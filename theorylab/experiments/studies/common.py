@@ -22,7 +22,6 @@ from theorylab.experiments.times import Times
 from theorylab.networks.base import Network
 
 EPS = 0.1
-STEP_FACTOR = 4.0
 HITTING_METHOD = (
     f"T is the first checked step, to 2%, at which every agent is within {EPS} of the certified optimum. The problem "
     "is the scaling report's: 16 hinge losses in 5 dimensions over the ball of radius 5, drawn afresh for each trial."
@@ -66,14 +65,15 @@ def hinge_cell(
     network: Network,
     algorithm: Algorithm | None = None,
     *,
+    factor: float = 1.0,
     tuned: bool = False,
     trials: int = 8,
     **more: Any,
 ) -> HittingCell:
-    """T on the scaling report's problem, with the algorithm's steps times `STEP_FACTOR`, or tuned."""
+    """T on the scaling report's problem, with the algorithm's steps times `factor`, or tuned."""
     ensemble = SphereSamples(options.seed)
     usual, last = theorem_steps(ensemble, EPS, network.gap)
-    kind, gain = (TunedCell, 1.0) if tuned else (HittingCell, STEP_FACTOR)
+    kind, gain = (TunedCell, 1.0) if tuned else (HittingCell, factor)
     tags = {"agents": f"{network.agents} agents"}
     return kind(
         algorithm or DualAveraging(),
@@ -81,7 +81,7 @@ def hinge_cell(
         network,
         EPS,
         last,
-        usual / STEP_FACTOR**2,
+        usual / factor**2,
         trials,
         options.seed,
         gain,

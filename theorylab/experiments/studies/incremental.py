@@ -12,10 +12,11 @@ from theorylab.experiments.ensembles import SphereSamples
 from theorylab.experiments.findings import Findings
 from theorylab.experiments.fits import fit_power, geometric_means
 from theorylab.experiments.report import Figure, Panel, Report, Section
-from theorylab.experiments.studies.common import HITTING_METHOD, STEP_FACTOR, Options, hinge_cell, measure_times
+from theorylab.experiments.studies.common import HITTING_METHOD, Options, hinge_cell, measure_times
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 
+STEP_FACTOR = 2.0
 SIZES = {"grid": (16, 36, 64, 100), "expander": (16, 32, 64, 96)}
 PREDICTED = {
     ("grid", "dual averaging"): 1,
@@ -33,12 +34,12 @@ def return_time(net: StaticNetwork) -> float:
 
 
 def _cell(options: Options, method: str, net: StaticNetwork, tuned: bool) -> Any:
-    trials = 4 if tuned else 8
+    trials = 6 if tuned else 8
     if method == "dual averaging":
-        return hinge_cell(options, net, tuned=tuned, trials=trials)
+        return hinge_cell(options, net, factor=STEP_FACTOR, tuned=tuned, trials=trials)
     problem, slowness = SphereSamples(options.seed).problem(1, 0), return_time(net)
     step = Schedule(problem.radius / (4 * problem.lipschitz * math.sqrt(slowness)), 0.5)
-    cell = hinge_cell(options, net, MarkovIncremental(step), tuned=tuned, trials=trials)
+    cell = hinge_cell(options, net, MarkovIncremental(step), factor=STEP_FACTOR, tuned=tuned, trials=trials)
     return replace(cell, last=math.ceil(cell.last * net.gap * slowness), expected=cell.expected * net.gap * slowness)
 
 

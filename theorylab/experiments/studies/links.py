@@ -8,7 +8,7 @@ from theorylab.algorithms.dual_averaging import AsynchronousDualAveraging
 from theorylab.experiments.findings import Findings
 from theorylab.experiments.fits import geometric_means
 from theorylab.experiments.report import Figure, Panel, Report, Section, Table, Value
-from theorylab.experiments.studies.common import HITTING_METHOD, STEP_FACTOR, Options, hinge_cell, measure_times
+from theorylab.experiments.studies.common import HITTING_METHOD, Options, hinge_cell, measure_times
 from theorylab.experiments.times import Times, slope_line
 from theorylab.networks.build import network
 from theorylab.networks.random_links import EdgeFailure, with_links
@@ -82,14 +82,14 @@ def run(options: Options) -> Report:
     slower, dearer = (geometric_means(values[3:4] / values[:1])[0][0] for values in (steps, messages))
     summary = [
         f"With Theorem 3's step, T grows with the exponent {own} in 1 / (1 - failure rate). The control keeps the "
-        f"step of the network without failures, and gives {fixed}; the difference is the step's doing. With the step "
+        f"step of the network without failures, and gives {fixed}. With the step "
         f"tuned and like data placed together, the links' own effect is {tuned}.",
         f"With tuned steps, single-edge gossip took {slower:.2g} times the steps of full mixing, and {dearer:.2g} "
         "times the messages.",
     ]
     method = (
         "The graph is a 4 x 4 grid. The gap is 1 - lambda_2(E[P^T P]), which is exact for all five models here. "
-        f"{HITTING_METHOD} The own step is {STEP_FACTOR:g} times R sqrt(gap) / (4 L sqrt(t)); the fixed step is that "
+        f"{HITTING_METHOD} The own step is Theorem 3's, R sqrt(gap) / (4 L sqrt(t)); the fixed step is that "
         "of full mixing; the tuned step is each trial's best multiple. In asynchronous gossip only the two awake "
         "agents compute, and they divide by their waking rates. A message is one vector sent one way."
     )

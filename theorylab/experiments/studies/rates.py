@@ -104,7 +104,7 @@ def _measure(seed: int, entry: _Entry) -> tuple[Array, Array | None]:
     """The errors and their bounds, each shaped (marks, trials)."""
     algorithm, static = as_algorithm(entry.name, **entry.parameters), network(f"grid:{AGENTS}")
     net, keys = with_links(static, entry.links) if entry.links else static, trial_keys(seed, range(TRIALS))
-    ensemble = SphereSamples(seed, AGENTS) if entry.problem == "hinge" else NamedProblems(seed, entry.problem)
+    ensemble = SphereSamples(seed, 4 * AGENTS) if entry.problem == "hinge" else NamedProblems(seed, entry.problem)
     problems = [ensemble.problem(AGENTS, trial) for trial in range(TRIALS)]
     if entry.proven in (LINEAR, FIXED):
         values = np.hstack([_distances(algorithm, entry, Setup([p], static, keys[:1])) for p in problems])

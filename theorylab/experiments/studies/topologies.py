@@ -11,7 +11,6 @@ from theorylab.experiments.fits import fit_power
 from theorylab.experiments.report import Figure, Panel, Report, Section
 from theorylab.experiments.studies.common import (
     HITTING_METHOD,
-    STEP_FACTOR,
     Options,
     hinge_cell,
     line,
@@ -22,6 +21,7 @@ from theorylab.experiments.sweep import spread
 from theorylab.experiments.times import slope_line
 from theorylab.networks.build import network
 
+STEP_FACTOR = 4.0
 SIZES = (100, 400, 1600, 4900, 10_000)
 EXPONENTS = {"cycle": -2, "path": -2, "grid": -1, "torus": -1, "expander": 0, "geometric": -1}
 DRAWS = 8
@@ -76,7 +76,7 @@ def run(options: Options) -> Report:
     )
     plans: dict[Any, Any] = {}
     for family, (x, nets) in axes.items():
-        plans[family, "theorem"] = x, [hinge_cell(options, net) for net in nets]
+        plans[family, "theorem"] = x, [hinge_cell(options, net, factor=STEP_FACTOR) for net in nets]
         plans[family, "hard"] = (
             x,
             [HardCell(DualAveraging(), net, round(100 / net.gap), 1, options.seed, {"graph": family}) for net in nets],
@@ -98,8 +98,8 @@ def run(options: Options) -> Report:
     summary = [
         "Corollary 1 is Theorem 2 with each family's spectral gap put in, so the gaps are measured first, up to "
         "10,000 agents. The gap grows as k (k + 1), so at small k its exponent falls short of 2.",
-        "Under theorem, T follows 1/gap because the step does. Under hard, the step plays no part, and T follows "
-        "1/gap because of the network.",
+        "Under theorem the step shrinks with the gap, which alone makes T follow 1/gap. Under hard the step plays no "
+        "part, so there the growth is the network's.",
     ]
     method = (
         f"The weights are max-degree. Random graphs' gaps come from {DRAWS} draws; times use one draw. A geometric "

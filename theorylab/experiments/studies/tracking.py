@@ -26,6 +26,7 @@ METHODS: dict[str, Algorithm] = {
     PAPERS: PenalizedDiffusion(0.01, 30.0, Penalty("smoothed", 0.01)),
     DIMINISHING: ProjectedSubgradient(Schedule(1.0, 1.0)),
 }
+_SHRUNK = 640
 _MARKS = np.arange(0, STEPS + 1, 20)
 _SNAPSHOTS = (TRACKING_STILL_STEPS, 1200, 2200, STEPS)
 
@@ -51,7 +52,7 @@ def run(options: Options) -> Report:
         for name, method in METHODS.items()
     }
     distances = {name: norm(path - optima[:, None, None]).max(axis=2) for name, path in paths.items()}
-    moving = _MARKS >= 2 * TRACKING_STILL_STEPS
+    moving = _MARKS >= _SHRUNK
     mean = {name: float(values[moving].mean()) for name, values in distances.items()}
     fits = {name: fit_power(_MARKS[moving], values[moving]) for name, values in distances.items()}
     for name in (DIFFUSION, PAPERS):
@@ -93,7 +94,7 @@ def run(options: Options) -> Report:
         f"side of a pentagon, which is still for {TRACKING_STILL_STEPS} steps and then shrinks and circles the model. "
         "The paper does not give its own motion. Diffusion is adapt-then-combine with mu = 0.01, eta = 30 and the "
         f"quadratic penalty. The optimum is certified every 20 steps. There are {TRIALS} trials, and fits begin at "
-        f"step {2 * TRACKING_STILL_STEPS}."
+        f"step {_SHRUNK}."
     )
     method += (
         " This motion makes the optimum slide along a long wall. Where it sits in a corner instead, the walls alone "
