@@ -152,3 +152,44 @@ def test_flat_settings_and_exponents():
     assert tl.algorithm("diffusion-cta", rho=0.2).penalty == tl.Penalty("quadratic", 0.2)
     assert name_of(tl.algorithm("extra", alpha=0.1)) == "Extra"
     assert [promises(tl.algorithm("dual-averaging"))[word] for word in ("rate_t", "rate_gap")] == [0.5, 1]
+
+
+def test_a_flat_setting_leaves_the_other_at_its_default():
+    assert tl.algorithm("dual-averaging", power=0.7).step_size == tl.Schedule(1.0, 0.7)
+    assert tl.algorithm("markov-incremental", power=0.7).step_size == tl.Schedule(0.5, 0.7)
+
+
+def test_flat_settings_are_suggested_in_place_of_the_schedule():
+    class Mine(ALGORITHMS["nids"]):
+        def __init__(self, step_size=None, batch=1, width=1):
+            pass
+
+    for typed, meant in [("bach", "batch"), ("widht", "width"), ("scal", "scale")]:
+        with pytest.raises(tl.InputError, match=f"did you mean '{meant}'"):
+            tl.algorithm(Mine, **{typed: 1})
+    with pytest.raises(tl.InputError) as caught:
+        tl.algorithm(Mine, step_siz=1)
+    assert "step_size" not in str(caught.value)
+
+
+def test_a_constructor_with_open_keywords_gets_them_all():
+    class Mine(ALGORITHMS["nids"]):
+        def __init__(self, **settings):
+            self.settings = settings
+
+    assert tl.algorithm(Mine, anything=3).settings == {"anything": 3}
+
+
+def test_a_failure_inside_a_library_is_placed_at_the_users_line(file):
+    file.write_text("import json\njson.loads('{')\n")
+    with pytest.raises(tl.InputError, match=r"variant\.py, line 2, in <module>: JSONDecodeError.*\[json\.loads"):
+        tl.algorithm(f"{file}:Mine")
+
+
+def test_what_a_file_adds_to_the_path_stays(file, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    added = [str(file.parent / name) for name in "abc"]
+    expected = sys.path + added
+    file.write_text(f"{SOURCE}\nimport sys\nsys.path += {added!r}\n")
+    tl.algorithm(f"{file}:Mine")
+    assert sys.path == expected

@@ -1,0 +1,272 @@
+"""Power-law fits, their intervals, and the verdicts on hitting times."""
+
+import dataclasses
+import itertools
+import math
+import statistics
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from theorylab.experiments.fits import (
+    Fit,
+    Judgement,
+    bootstrap_means,
+    fit_power,
+    geometric_means,
+    judge_bound,
+    judge_match,
+    leverage,
+    too_little_evidence,
+)
+from theorylab.experiments.report import Series
+from theorylab.experiments.times import Times, slope_line
+from theorylab.verdicts import Verdict
+
+SIZES = [2, 4, 8, 16]
+MATCHES = Judgement(Verdict.PASS, "matches")
+WITHIN = Judgement(Verdict.PASS, "within the bound")
+WIDE = Judgement(Verdict.INCONCLUSIVE, "the interval is too wide")
+EXCEEDS = Judgement(Verdict.FAIL, "exceeds the bound")
+DIFFERS = Judgement(Verdict.FAIL, "differs")
+DIVERGED, FAILED = {"status": "diverged", "steps": 5}, {"failure": "out of memory"}
+
+
+def hit(steps, **more):
+    return {"status": "hit", "steps": steps, **more}
+
+
+def censored(steps):
+    return {"status": "censored", "steps": steps}
+
+
+def power_law(exponent, sizes=SIZES, trials=3, exact=False, changes=()):
+    """T = 100 x^exponent in every trial, but for the changed results, which are keyed by (point, trial)."""
+    results = [[hit(100 * x**exponent) for _ in range(trials)] for x in sizes]
+    for (point, trial), result in dict(changes).items():
+        results[point][trial] = result
+    return Times(sizes, results, exact=True) if exact else Times(sizes, results)
+
+
+def test_leverage_worked_by_hand():
+    assert leverage(np.exp([1.0, 2.0, 6.0])) == approx(np.array([-2, -1, 3]) / 14)
+
+
+@pytest.mark.parametrize("exponent", [-1.5, 0, 0.5, 2])
+def test_an_exact_power_law_has_its_exponent_and_no_width(exponent):
+    x = np.array([3.0, 5, 11, 40])
+    fit = fit_power(x, 7 * x**exponent)
+    assert (fit.exponent, *fit.interval) == approx([exponent] * 3, abs=1e-12)
+
+
+def test_the_exponent_is_the_regression_of_the_geometric_means():
+    x, y = [3, 5, 11, 40], np.random.default_rng(1).lognormal(size=(4, 7))
+    expected = statistics.linear_regression(np.log(x), np.log(stats.gmean(y, axis=1))).slope
+    assert fit_power(x, y).exponent == approx(expected)
+
+
+def test_a_trials_own_constant_does_not_widen_the_interval():
+    assert fit_power(SIZES, np.outer(np.square(SIZES), [1, 30, 900])).interval == approx((2, 2))
+
+
+def test_the_interval_is_that_of_all_resamples_of_the_trials_slopes():
+    slopes = [0.3, 0.9, 1.0, 1.45, 2.2]
+    means = np.mean(list(itertools.product(slopes, repeat=5)), axis=1)
+    low, high = fit_power(SIZES, np.power.outer(SIZES, slopes)).interval
+    # A quantile of 2000 draws is off by 0.0035 in probability, as a standard error.
+    assert np.quantile(means, 0.014) <= low <= np.quantile(means, 0.036)
+    assert np.quantile(means, 0.964) <= high <= np.quantile(means, 0.986)
+
+
+def test_the_interval_of_many_trials_is_the_normal_one():
+    values = np.random.default_rng(2).normal(size=(30, 100))
+    errors = (bootstrap_means(values) - values.mean(axis=1)) / (values.std(axis=1) / 10)
+    assert errors.mean(axis=1) == approx([-1.96, 1.96], abs=0.04)
+
+
+def test_rows_are_resampled_together_and_repeatably():
+    row = np.random.default_rng(3).normal(size=9)
+    low, high = bootstrap_means(row)
+    assert bootstrap_means(np.stack([row, 1 - 2 * row])) == approx(np.array([[low, 1 - 2 * high], [high, 1 - 2 * low]]))
+
+
+def test_geometric_means():
+    # Each extreme resample of three trials has probability 1/27, which is above 2.5%.
+    assert np.array(geometric_means([[1, 2, 32], [9, 9, 9]])) == approx(np.array([[4, 9], [1, 9], [32, 9]]))
+    assert np.array(geometric_means([2, 5, 7])) == approx(np.array([[2, 5, 7]] * 3))
+
+
+def test_a_fit_prints_without_a_negative_zero():
+    assert str(Fit(1.234, (-0.5, 2))) == "1.23 [-0.50, 2.00]"
+    assert str(Fit(-0.001, (-0.004, 0.004))) == "0.00 [0.00, 0.00]"
+
+
+@pytest.mark.parametrize("record", [Fit(1, (0, 2)), MATCHES, Times([], [])])
+def test_records_cannot_be_changed(record):
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        setattr(record, dataclasses.fields(record)[0].name, None)
+
+
+@pytest.mark.parametrize(
+    ("x", "trials", "reason"),
+    [
+        ([10, 15, 20], 3, None),
+        ([20, 10, 15, 90], 4, None),
+        ([10, 15, 20], None, None),
+        ([10], 3, "fewer than 3 sizes"),
+        ([10, 90], 3, "fewer than 3 sizes"),
+        ([10, 90, 90], 3, "fewer than 3 sizes"),
+        ([10, 15, 19.99], 3, "the sizes span less than a factor of 2"),
+        ([10, 15, 20], 2, "fewer than 3 trials"),
+        ([10, 15, 20], 1, "fewer than 3 trials"),
+    ],
+)
+def test_too_little_evidence(x, trials, reason):
+    assert too_little_evidence(x, trials) == reason
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "expected"),
+    [
+        (1.0, 2.0, MATCHES),
+        (1.2, 1.8, MATCHES),
+        (2.0, 2.0, MATCHES),
+        (0.99, 2.0, WITHIN),
+        (0.0, 0.5, WITHIN),
+        (1.5, 2.01, WIDE),
+        (0.0, 3.0, WIDE),
+        (2.0, 3.0, WIDE),
+        (2.01, 3.0, EXCEEDS),
+    ],
+)
+def test_an_upper_bound(low, high, expected):
+    assert judge_bound(Fit((low + high) / 2, (low, high)), 1.0, 2.0) == expected
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "expected"),
+    [
+        (2.75, 3.25, MATCHES),
+        (2.9, 3.1, MATCHES),
+        (2.74, 3.0, WIDE),
+        (3.0, 3.26, WIDE),
+        (2.0, 4.0, WIDE),
+        (2.0, 2.75, WIDE),
+        (3.25, 4.0, WIDE),
+        (2.0, 2.74, DIFFERS),
+        (3.26, 4.0, DIFFERS),
+    ],
+)
+def test_a_prediction(low, high, expected):
+    assert judge_match(Fit((low + high) / 2, (low, high)), 3.0, 0.25) == expected
+
+
+def test_counts_values_and_hits():
+    times = Times([2, 4], [[hit(0), hit(7, messages=70), censored(9)], [DIVERGED, FAILED, {"failure": "later"}]])
+    assert [times.count(status) for status in ("hit", "censored", "diverged")] == [2, 1, 1]
+    assert (times.failure, times.complete) == ("out of memory", False)
+    assert times.values().tolist() == [[1, 7, 9], [5, 1, 1]]
+    assert times.values("messages").tolist() == [[1, 70, 1], [1, 1, 1]]
+    assert times.hits() == [[0, 7, None], [None] * 3]
+
+
+def test_many_runs_that_all_hit_are_complete():
+    times = power_law(1, trials=100)
+    assert (times.failure, times.complete, times.reached()) == (None, True, Judgement(Verdict.PASS, "holds"))
+
+
+def test_fits_against_another_axis_or_of_another_measure():
+    times = Times(SIZES, [[hit(x**2, messages=x**3)] for x in SIZES])
+    fits = times.fit(), times.fit([1 / x**4 for x in SIZES]), times.fit(measure="messages")
+    assert [fit.exponent for fit in fits] == approx([2, -0.5, 3])
+
+
+def test_no_fit_of_censored_runs_or_along_an_axis_that_hardly_varies():
+    assert power_law(1, changes={(3, 0): censored(9)}).fit() is None
+    assert power_law(1, [100, 102, 105]).fit() is None
+    assert power_law(1, [100, 102, 106]).fit().exponent == approx(1)
+
+
+@pytest.mark.parametrize(
+    ("results", "verdict", "finding"),
+    [
+        ([censored(9), DIVERGED, FAILED], Verdict.FAIL, "a run failed: out of memory"),
+        ([censored(9), DIVERGED, DIVERGED], Verdict.FAIL, "2 run(s) diverged"),
+        ([censored(9), censored(9), hit(3)], Verdict.INCONCLUSIVE, "2 run(s) were censored"),
+    ],
+)
+def test_the_worst_run_decides_whether_all_reached(results, verdict, finding):
+    assert Times([2], [results]).reached() == Judgement(verdict, finding)
+
+
+@pytest.mark.parametrize(
+    ("exponent", "options", "expected"),
+    [
+        (1.74, {}, WITHIN),
+        (1.76, {}, MATCHES),
+        (3.24, {}, MATCHES),
+        (3.26, {}, EXCEEDS),
+        (1.51, {"tolerance": 0.5}, MATCHES),
+        (3.49, {"tolerance": 0.5}, MATCHES),
+    ],
+)
+def test_the_tolerance_widens_the_bound_on_both_sides(exponent, options, expected):
+    assert power_law(exponent).judge(2, 3, **options) == expected
+
+
+def test_a_failure_outranks_too_little_evidence_which_outranks_the_slope():
+    assert Times([2], [[DIVERGED]]).judge(1, 1) == Judgement(Verdict.FAIL, "1 run(s) diverged")
+    assert power_law(5, [2, 8]).judge(1, 1) == Judgement(Verdict.INCONCLUSIVE, "fewer than 3 sizes")
+    assert power_law(5, trials=2).judge(1, 1) == Judgement(Verdict.INCONCLUSIVE, "fewer than 3 trials")
+    assert power_law(5, trials=1, exact=True).judge(1, 1) == EXCEEDS
+
+
+@pytest.mark.parametrize(("first", "trivial"), [(0, True), (1, True), (2, False)])
+def test_a_run_that_starts_within_eps_says_nothing(first, trivial):
+    expected = Judgement(Verdict.INCONCLUSIVE, "a run was within eps at its first step") if trivial else WITHIN
+    assert power_law(1, changes={(0, 1): hit(first)}).judge(8, 9) == expected
+
+
+@pytest.mark.parametrize(
+    ("points", "bound", "fails"),
+    [([3], 1, True), ([2, 3], 1, True), ([1], 1, False), ([0, 3], 1, False), ([3], 2, False), ([3], 5, False)],
+)
+def test_censored_runs_refute_a_bound_only_from_the_larger_sizes(points, bound, fails):
+    times = power_law(2, changes={(point, 0): censored(100 * SIZES[point] ** 2) for point in points})
+    assert times.judge(bound, bound) == (
+        Judgement(Verdict.FAIL, "exceeds the bound, even by the censored runs' lower bounds")
+        if fails
+        else Judgement(Verdict.INCONCLUSIVE, f"{len(points)} run(s) were censored")
+    )
+
+
+def test_a_censored_run_at_the_middle_size_cannot_change_the_slope():
+    assert power_law(2, [0.5, 1, 2], changes={(1, 0): censored(100)}).judge(1, 1).verdict == Verdict.FAIL
+
+
+def test_series_keep_lower_bounds_apart_and_drop_broken_points():
+    rows = [[hit(2), hit(8)], [hit(4), censored(25)], [censored(4), DIVERGED], [hit(4), FAILED]]
+    points, bounds = Times(SIZES, rows).series("cycle")
+    assert points == Series("cycle", SIZES, *([approx(value), None, None, None] for value in (4, 2, 8)), "points")
+    assert bounds == Series("", SIZES, [None, approx(10), None, None], style="censored", group="cycle")
+    (only,) = Times([2], [[hit(2, messages=30)]]).series("cycle", "messages")
+    assert only.y == approx([30])
+
+
+def test_records_give_a_time_only_for_a_hit():
+    times = Times([2, 4], [[hit(7, messages=70, gain=0.5), censored(9)], [FAILED]])
+    columns = ("graph", "n", "trial", "status", "T", "steps_run", "messages", "tuned_gain")
+    rows = [
+        ("cycle", 2, 0, "hit", 7, 7, 70, 0.5),
+        ("cycle", 2, 1, "censored", None, 9, None, None),
+        ("cycle", 4, 0, "failed", None, None, None, None),
+    ]
+    assert times.records("n", graph="cycle") == [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def test_a_slope_line_passes_through_the_geometric_centre():
+    line = slope_line("n^3", [1, 2, 4], [[1, 4], [3, 12], [9, 4 * math.e**6]], 3, "cycle")
+    centre = (1 * 4 * 3 * 12 * 9 * 4) ** (1 / 6) * math.e
+    assert line == Series("n^3", [1, 2, 4], approx([centre / 8, centre, centre * 8]), style="reference", group="cycle")
