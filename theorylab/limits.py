@@ -8,6 +8,7 @@ from theorylab.errors import InputError
 MAX_AGENTS = 10_000_000
 MAX_EDGES = 50_000_000
 MAX_FEATURES = 10_000_000
+MAX_TRIALS = 100_000
 MAX_FILE_BYTES = 2 * 2**30  # after decompression
 MAX_MEMORY_BYTES = 64 * 2**30
 

@@ -50,6 +50,7 @@ def files(tmp_path):
         ("optimum --data two.svm --loss linear --radius inf", "unbounded"),
         ("regularity empty.py:sets", "empty"),
         ("scaling --eps 0", "eps"),
+        ("run extra --graph cycle:4 --trials 1000000000", "limit"),
         ("scaling --sizes 16,32", "square"),
         ("scaling --protocols tunde", "did you mean 'tuned'"),
         ("scaling --epz 1", "--eps"),

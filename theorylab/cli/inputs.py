@@ -9,12 +9,11 @@ from typing import Any
 
 from theorylab.algorithms.base import Algorithm, promises, requirements, unmet
 from theorylab.algorithms.catalog import as_algorithm
-from theorylab.chance import generator
 from theorylab.cli.console import note
 from theorylab.cli.options import DataFile, GraphOptions, ProblemOptions
 from theorylab.errors import InputError
 from theorylab.networks.base import Network
-from theorylab.problems.instances import data_problem, named_problem, sphere_samples
+from theorylab.problems.instances import data_problem, named_problem, samples_for
 from theorylab.problems.problem import Problem
 from theorylab.readers import Dataset, read_data
 from theorylab.readers.networks import load_network
@@ -94,7 +93,7 @@ def problem_of(
         if options.radius is None and any("unconstrained" in requirements(algorithm) for algorithm in algorithms):
             radius = None
             note("there is no ball, as the method requires a problem without constraints")
-        features, labels = data or sphere_samples(generator(seed, "hinge"), net.agents)
+        features, labels = data or samples_for(net.agents, seed)
         return data_problem(
             features, labels, net.agents, loss=options.loss or "hinge", radius=radius, split=options.split, seed=seed
         )

@@ -176,7 +176,13 @@ def _compare(
 
 
 def _all_studies(
-    out: Path, seed: int | None, data: dict[str, Any], data_words: list[str], parallel: Parallel, as_json: bool
+    out: Path,
+    seed: int | None,
+    data: dict[str, Any],
+    data_name: str | None,
+    arguments: list[str],
+    parallel: Parallel,
+    as_json: bool,
 ) -> int:
     from dataclasses import replace
 
@@ -187,16 +193,17 @@ def _all_studies(
     from theorylab.verdicts import EVIDENCE_NOTE, overall
 
     seed_words, reports = ["--seed", str(seed)] if seed else [], {}
-    plans: dict[str, Any] = {name: (name, {}, seed_words) for name in STUDIES}
-    if data_words:
-        plans[f"drsvm-{Path(data_words[1]).stem}"] = ("drsvm", data, data_words + seed_words)
+    # The paper-size scaling run takes longer than all the others together, and has its own command.
+    plans: dict[str, Any] = {n: (n, {}, ["report", n, *seed_words]) for n in STUDIES if n != "scaling-paper"}
+    if data_name:
+        plans[f"drsvm-{data_name}"] = ("drsvm", data, ["drsvm" if word == "all" else word for word in arguments])
     for folder in (out, *(out / name for name in plans)):
         claim_folder(folder)
     for folder_name, (name, given, words) in plans.items():
         console.note(f"building {folder_name}")
         with console.working(folder_name) as progress:
             report = study(name, seed=seed, workers=console.workers_of(parallel, progress, out / folder_name), **given)
-        reports[folder_name] = replace(report, command=console.rebuild_command(["report", name, *words]))
+        reports[folder_name] = replace(report, command=console.rebuild_command(words))
         write_report(reports[folder_name], out / folder_name)
     index, verdict = write_index(out), overall(report.verdict for report in reports.values())
     if as_json:
@@ -239,8 +246,9 @@ def _report(
         "test_data": inputs.pair(inputs.dataset_of(file, test_data, train) if test_data else None),
     }
     if name == "all":
-        words = ["--data", str(file.data)] * bool(train) + ["--test-data", str(test_data)] * bool(test_data)
-        return _all_studies(out or console.OUTPUT, seed, data, words, parallel, as_json)
+        return _all_studies(
+            out or console.OUTPUT, seed, data, file.data and file.data.stem, context.obj, parallel, as_json
+        )
     with console.working(Path(name).stem) as progress:
         subject = read_study(name, seed=seed) if is_file else name
         console.note(*getattr(subject, "notes", ()))

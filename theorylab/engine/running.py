@@ -15,6 +15,7 @@ from theorylab.engine.hitting import checkpoints
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.errors import require_count
+from theorylab.limits import MAX_TRIALS, check_limit
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
@@ -87,6 +88,7 @@ def run(
     algorithm, network = as_algorithm(algorithm), as_network(network, seed)
     for name, count in (("iterations", iterations), ("trials", trials), ("jobs", 1 if jobs is None else jobs)):
         require_count(name, count)
+    check_limit("trials", trials, MAX_TRIALS)
     check_fit(algorithm, problem, network)
     simulation = simulate(algorithm, Setup.of(problem, network, trials, seed, compiled), jobs or available_cores())
     best = optimum or solve(problem)

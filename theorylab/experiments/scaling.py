@@ -19,6 +19,7 @@ from theorylab.experiments.report import Report
 from theorylab.experiments.scaling_report import PREDICTED, PROTOCOLS, Curve, Setting, scaling_report
 from theorylab.experiments.sweep import Workers, sweep
 from theorylab.experiments.times import Times
+from theorylab.limits import MAX_TRIALS, check_limit
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 from theorylab.networks.spectrum import second_eigenpair
@@ -51,8 +52,8 @@ class Preset:
 
 
 _FIVE = ("theorem", "control", "tuned", "tuned-sorted", "hard")
-# On a cycle of 900, tuned-sorted would take hours, so it runs there only if it is asked for.
-_PAPER_PROTOCOLS = ("theorem", "fresh", "control", "tuned", "hard")
+# On a cycle of 900, control would add half as much again and tuned-sorted some hours, so they must be asked for.
+_PAPER_PROTOCOLS = ("theorem", "fresh", "tuned", "hard")
 _SQUARES = (100, 225, 400, 625, 900)
 PRESETS = {
     "quick": Preset((16, 32, 48, 64), (16, 64, 144, 256), (64, 128, 256, 400), _FIVE, 8, 16, 1.0),
@@ -225,6 +226,7 @@ def scaling(
     require_positive("eps", eps)
     require_positive("the step factor", step_factor)
     require_count("trials", trials)
+    check_limit("trials", trials, MAX_TRIALS)
     require_count("max_iterations", 1 if max_iterations is None else max_iterations)
     networks = _networks(graphs, sizes, chosen, weights, seed)
     ensemble = _choose_ensemble(algorithm, data, loss, radius, split, seed, chosen.samples)

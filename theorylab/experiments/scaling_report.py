@@ -97,9 +97,7 @@ def _control_ratios(curves: Sequence[Curve]) -> dict[str, list[float]]:
 
 def _control_in_words(ratios: dict[str, list[float]], setting: Setting) -> str:
     if not ratios:
-        return (
-            "The control was not run to its end, so nothing here separates the network's effect from the step size's."
-        )
+        return "There is no finished control here, so a match under theorem may be the step's doing, not the network's."
     low, high = min(map(min, ratios.values())), max(map(max, ratios.values()))
     measured = (
         "The control keeps each graph's step sizes but lets every agent talk to every other. "
@@ -256,10 +254,13 @@ def scaling_report(
         for c in curves
     ]
     columns = ["protocol", "graph", "verdict", "finding", "predicted", "exponent in n", "exponent in 1/gap"]
-    bars = "Points are geometric means, and bars are bootstrap intervals."
+    bars = "Points are geometric means. Bars are bootstrap intervals, which are wide where the trials' problems differ."
     figures = [
         *_scaling_figure(
-            "scaling", f"T with the algorithm's own steps. {bars}", curves, ("theorem", "fresh", "control")
+            "scaling",
+            f"T with untuned steps; where two protocols agree, one hides the other. {bars}",
+            curves,
+            ("theorem", "fresh", "control"),
         ),
         *_scaling_figure(
             "network-effect", f"T where the step cannot explain it. {bars}", curves, ("tuned", "tuned-sorted", "hard")

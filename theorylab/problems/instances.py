@@ -24,6 +24,8 @@ from theorylab.problems.svm import SoftMargin, SvmComponent
 
 HARD_SLOPE = 1 / 3
 TRACKING_STILL_STEPS = 160
+_MOST_OWN_SAMPLES = 5000
+_SHARED_SAMPLES = 64
 _MODEL = np.array([2.0, 1.0])
 
 
@@ -107,9 +109,15 @@ def hard_hitting_time(gap: float) -> int:
     return high
 
 
+def samples_for(agents: int, seed: int) -> tuple[Array, Array]:
+    """One sample for each agent. Measuring the error costs agents times samples, so a huge network shares a few."""
+    return sphere_samples(generator(seed, "hinge"), agents if agents <= _MOST_OWN_SAMPLES else _SHARED_SAMPLES)
+
+
 def hinge(agents: int, seed: int = 0) -> Problem:
-    """One hinge loss for each agent, in 5 dimensions, over the ball of radius 5."""
-    return Problem(SampleLoss("hinge", *sphere_samples(generator(seed, "hinge"), agents)), origin_ball(5, 5.0))
+    """One hinge loss for each agent (above 5,000 agents, 64 shared out), in 5 dimensions, over the ball of radius 5."""
+    features, labels = samples_for(agents, seed)
+    return data_problem(features, labels, agents, split="in-order")
 
 
 def simplex(agents: int, seed: int = 0) -> Problem:

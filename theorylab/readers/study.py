@@ -13,6 +13,7 @@ from theorylab.experiments.custom import Prediction, Study
 from theorylab.experiments.ensembles import DataSamples, Ensemble, NamedProblems, Quadratics, SphereSamples
 from theorylab.experiments.scaling import sized_graph
 from theorylab.experiments.times import TOLERANCE
+from theorylab.limits import MAX_TRIALS
 from theorylab.networks.base import Network
 from theorylab.problems.instances import PROBLEMS
 from theorylab.problems.losses import LOSSES
@@ -21,7 +22,6 @@ from theorylab.readers.networks import load_network
 from theorylab.readers.text import read_text
 
 FORMAT = 1
-MAX_TRIALS = 100_000
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Sizes = Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=1)]
 T = TypeVar("T")

@@ -66,7 +66,7 @@ def _judge(history: list[Octave], floor: float, size: float, tolerance: float = 
     steady = decay(distances, 1) < 1.5 * max(rate, 1.0)
     if steady and min(rate, decay(distances, 2)) >= _FALLING and heading <= tolerance * size:
         return passed(f"{status}, falling like t^-{rate:.2f}")
-    return undecided(f"{status}, falling like t^-{max(rate, 0):.2f}: too slowly to tell whether it arrives")
+    return undecided(f"{status}, falling like t^-{max(0.0, rate):.2f}: too slowly to tell whether it arrives")
 
 
 def converges(trial: Trial) -> Finding:

@@ -235,4 +235,4 @@ def step_sum(trial: Trial) -> Finding:
         how = f"like k^-{decay:.2f}" if decay < math.inf else "to nothing"
         cause = "the steps are summable, so it can travel only a bounded distance and stops short of the optimum"
         return failed(f"the effect of a gradient decays {how}", decay, 1, cause)
-    return passed(f"the effect of a gradient decays like k^-{max(decay, 0):.2f}, which is not summable")
+    return passed(f"the effect of a gradient decays like k^-{max(0.0, decay):.2f}, which is not summable")

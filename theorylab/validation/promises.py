@@ -52,7 +52,7 @@ def linear_rate(trial: Trial) -> Finding:
     if power > 1e-6 and power > 1.6 * before:
         return undecided(f"{status}; it is speeding up as a linear rate does, but too slowly to be sure")
     cause = "a diminishing step gives only a power of t, and an uncorrected constant step stops short"
-    return failed(f"{status}, and falls only like t^-{max(power, 0):.2f}", power, _GEOMETRIC_POWER, cause)
+    return failed(f"{status}, and falls only like t^-{max(0.0, power):.2f}", power, _GEOMETRIC_POWER, cause)
 
 
 def neighborhood(trial: Trial) -> Finding:
@@ -101,7 +101,7 @@ def rate_in_time(trial: Trial) -> Finding:
         history.append(octave)
         values = [float(each.error.mean()) for each in history]
         rate = decay(values)
-        status = f"after {octave.end:,} steps the error is {values[-1]:.2g} and falls like t^-{max(rate, 0):.2f}"
+        status = f"after {octave.end:,} steps the error is {values[-1]:.2g} and falls like t^-{max(0.0, rate):.2f}"
         if values[-1] <= floor:
             return passed(f"after {octave.end:,} steps the error is below the optimum's accuracy")
         if octave.end >= 2**trial.octaves and rate >= promised - _LOG_ALLOWANCE:
@@ -132,7 +132,9 @@ def rate_in_gap(trial: Trial) -> Finding:
         if distances[-1] > target:
             break
     censored, exponent = distances[-1] > target, fit_power(1 / np.array(gaps), times).exponent if len(gaps) > 1 else 0.0
-    status = f"the time to come within {target:.2g} grows {'at least ' * int(censored)}like gap^-{max(exponent, 0):.2f}"
+    status = (
+        f"the time to come within {target:.2g} grows {'at least ' * int(censored)}like gap^-{max(0.0, exponent):.2f}"
+    )
     if exponent > promised + TOLERANCE:
         return failed(status, exponent, promised, "it depends on the gap more strongly than promised")
     return undecided(f"{status}; a run was censored") if censored else passed(status)
