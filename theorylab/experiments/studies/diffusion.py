@@ -138,8 +138,8 @@ def run(options: Options) -> Report:
     summary = [
         "The steady-state error has three parts: gradient noise, of order mu; the fixed point's bias, of order (eta "
         "mu)^2; and the distance from the penalized optimum to the true one, which falls with eta. With eta = "
-        "mu^-theta and the quadratic penalty their sum is of order mu^min(1, 2 theta, 2 - 2 theta), so theta = 1/2 "
-        "balances them.",
+        "mu^-theta and the quadratic penalty their sum is at most of order mu^min(1, 2 theta, 2 - 2 theta). That "
+        "bound is least at theta = 1/2, but a larger theta can do better in practice.",
         f"On the first instance, with eta = {ETA:g}, condition (51) asks for mu < {limits['costs']:.3g} from the "
         f"costs and noise, and mu < {limits['penalties']:.3g} from the penalties. On two agents, diffusion stays "
         "stable up to twice the consensus form's step.",

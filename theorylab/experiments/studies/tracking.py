@@ -106,7 +106,7 @@ def run(options: Options) -> Report:
             [
                 Figure(
                     "paths",
-                    "The agents' mean in the first trial, and the optimum. Markers show where each is now.",
+                    "The agents' mean in the first trial, and the optimum. Each path ends at the step shown.",
                     snapshots,
                     columns=2,
                 )
