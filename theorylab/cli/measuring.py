@@ -246,9 +246,8 @@ def _report(
         "test_data": inputs.pair(inputs.dataset_of(file, test_data, train) if test_data else None),
     }
     if name == "all":
-        return _all_studies(
-            out or console.OUTPUT, seed, data, file.data and file.data.stem, context.obj, parallel, as_json
-        )
+        data_name = file.data.stem if file.data else None
+        return _all_studies(out or console.OUTPUT, seed, data, data_name, context.obj, parallel, as_json)
     with console.working(Path(name).stem) as progress:
         subject = read_study(name, seed=seed) if is_file else name
         console.note(*getattr(subject, "notes", ()))
