@@ -71,7 +71,8 @@ METHODS = {
 
 
 @pytest.mark.parametrize(
-    ("dim", "graph", "uneven"), [(SMALL, "directed", False), (SMALL, "complete", True), (LARGE, "star", True)]
+    ("dim", "graph", "uneven"),
+    [(SMALL, "directed", False), (SMALL, "complete", True), (LARGE, "star", True), (100, "directed", False)],
 )
 @pytest.mark.parametrize("method", METHODS)
 def test_random_projection(method, dim, graph, uneven):

@@ -3,10 +3,12 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from theorylab.algorithms.base import State, check_fit
 from theorylab.algorithms.catalog import as_algorithm
@@ -94,20 +96,22 @@ def run(
     best = optimum or solve(problem)
     records: list[tuple[Any, ...]] = []
     seconds, status, estimates = 0.0, "finished", simulation.estimate()
-    for k in (0, *checkpoints(iterations, _CURVE_SPACING)):
-        began = time.perf_counter()
-        simulation.advance(k - simulation.k)
-        seconds += time.perf_counter() - began if k else 0.0
-        now, x = problem.at(max(k - 1, 0)), simulation.estimate()
-        with np.errstate(all="ignore"):
-            values = now.value(x)
-        if k and not (simulation.finite().all() and np.isfinite(values).all() and np.abs(x).max() < _HUGE):
-            status = "diverged"
-            break
-        best, measured, estimates = solve(now) if problem.drift else best, now, x
-        records.append((k, np.abs(values - best.value).max(axis=1), *(cost.mean() for cost in simulation.costs())))
-        if progress:
-            progress(k / iterations, "running")
+    # After each measurement BLAS's threads would spin on the cores that the trials need.
+    with threadpool_limits(1, "blas") if simulation.compiled and trials > 1 else nullcontext():
+        for k in (0, *checkpoints(iterations, _CURVE_SPACING)):
+            began = time.perf_counter()
+            simulation.advance(k - simulation.k)
+            seconds += time.perf_counter() - began if k else 0.0
+            now, x = problem.at(max(k - 1, 0)), simulation.estimate()
+            with np.errstate(all="ignore"):
+                values = now.value(x)
+            if k and not (simulation.finite().all() and np.isfinite(values).all() and np.abs(x).max() < _HUGE):
+                status = "diverged"
+                break
+            best, measured, estimates = solve(now) if problem.drift else best, now, x
+            records.append((k, np.abs(values - best.value).max(axis=1), *(cost.mean() for cost in simulation.costs())))
+            if progress:
+                progress(k / iterations, "running")
     steps, errors, calls, messages = map(np.array, zip(*records, strict=True))
     with np.errstate(all="ignore"):
         violation = float(measured.violation(estimates).max(axis=1).mean())

@@ -42,7 +42,8 @@ def sized(count: int) -> Any:
 
 def register_part(count: int) -> tuple[int, ...]:
     """As many of a point's coordinates as are held in registers at once. Few lengths are used, as each is compiled."""
-    return (0,) * (32 if count >= 32 else min(count, UNROLLED_DIMENSIONS))
+    fitting = [length for length in (32, 36) if length <= count] or [min(count, UNROLLED_DIMENSIONS)]
+    return (0,) * min(fitting, key=lambda length: -count % length)  # the least overlap
 
 
 def aligned(shape: tuple[int, ...]) -> Any:

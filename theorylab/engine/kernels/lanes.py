@@ -127,15 +127,32 @@ def span(typing: Any, dim: Any, lanes: Any) -> Any:
     return kind(dim, lanes), lambda context, builder, signature, values: context.get_constant_null(kind)
 
 
+def _emit_prefetch(builder: Any, pointer: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INDEX, _INDEX, _INDEX])
+    fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    # The three constants say: for reading, into the nearest cache, as data.
+    builder.call(fetch, [pointer, _INDEX(0), _INDEX(3), _INDEX(1)])
+
+
+@intrinsic
+def align_stack(typing: Any) -> Any:
+    """Starts the kernel's frame on a cache line, so that no vector that is spilled to it straddles two."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        anchor = cgutils.alloca_once(builder, _DOUBLE)
+        anchor.align = 64
+        _emit_prefetch(builder, anchor)  # a use that the optimizer keeps
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
 @intrinsic
 def prefetch(typing: Any, pointer: Any) -> Any:
     """Starts to bring a line into the cache."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [values[0].type, _INDEX, _INDEX, _INDEX])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # The three constants say: for reading, into the nearest cache, as data.
-        builder.call(fetch, [values[0], _INDEX(0), _INDEX(3), _INDEX(1)])
+        _emit_prefetch(builder, values[0])
         return context.get_dummy_value()
 
     return types.none(pointer), lower

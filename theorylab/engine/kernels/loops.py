@@ -4,7 +4,7 @@ from typing import Any
 
 from theorylab.arrays import Array
 from theorylab.engine.kernels.compiling import UNROLLED_DIMENSIONS, kernel, piece
-from theorylab.engine.kernels.lanes import at, fma, load, scratch, store
+from theorylab.engine.kernels.lanes import align_stack, at, fma, load, scratch, store
 from theorylab.engine.kernels.pieces import (
     COMPONENTS,
     LINKS,
@@ -48,6 +48,7 @@ def dual_averaging(
 
     The lanes hold trials or, with `across`, consecutive agents of one trial; `agents` then counts rows of them.
     """
+    align_stack()
     agents, d, own = state.shape[1], len(dim), scratch(dim, ONE_LANE, spare, 3)
     dual, point, mean = scratch(dim, lanes, spare, 0), scratch(dim, lanes, spare, 1), at(spare, 2 * d, lanes)
     for alpha in alphas:
@@ -90,6 +91,7 @@ def random_projection(
     part: Any,
 ) -> None:
     """`state` holds x at even and at odd steps: (2, agents, dim). `part` is a tuple, no longer than `dim`."""
+    align_stack()
     agents, d, mean = state.shape[1], len(dim), at(spare, 2 * spare.shape[1], ONE_LANE)
     gradient, values = scratch(dim, ONE_LANE, spare, 0), scratch(part, ONE_LANE, spare, 1)
     for alpha in alphas:

@@ -1,7 +1,9 @@
 """Simulations that hand their steps to a compiled loop."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import pairwise
+import math
+import threading
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -74,35 +76,37 @@ class CompiledSimulation(Simulation):
     def spare(self, lanes: int = 1) -> Array:
         return aligned((loops.SPARE_ROWS, self.setup.problem.dim * lanes))
 
-    def _advance_in_threads(self, first: int, steps: int) -> None:
-        """Each group's steps are cut into a turn for each thread, so that three groups keep two cores busy."""
-
-        def take_turn(previous: Future[None] | None, group: Any, start: int, stop: int) -> None:
-            if previous:
-                previous.result()
-            self.advance_group(group, start, stop - start)
-
-        threads = min(self._threads, len(self.groups))
-        cuts = [first + steps * turn // threads for turn in range(threads + 1)]
-        turns: list[Any] = [None] * len(self.groups)
-        with ThreadPoolExecutor(threads) as pool:
-            for start, stop in pairwise(cuts):
-                turns = [pool.submit(take_turn, *pair, start, stop) for pair in zip(turns, self.groups, strict=True)]
-        for turn in turns:
-            turn.result()
-
     def _take_steps(self, steps: int) -> None:
+        """Threads take groups from a queue, a call at a time, so that three groups keep two cores busy."""
         per_step = self.step_costs()[0] * self.setup.problem.dim * self.setup.trials
         chunk = max(1, min(_STEPS_PER_CALL, _NUMBERS_PER_CALL // per_step))
-        # A call with no steps compiles or loads the kernel.
-        for first in range(self.k, self.k + max(steps, 1), chunk):
-            count = min(chunk, self.k + steps - first)
-            if min(self._threads, len(self.groups)) > 1 and count * per_step > _NUMBERS_WORTH_A_THREAD:
-                self._advance_in_threads(first, count)
-            else:
-                for group in self.groups:
-                    self.advance_group(group, first, count)
+        threads = min(self._threads, len(self.groups)) if steps * per_step > _NUMBERS_WORTH_A_THREAD else 1
+        chunk, last = min(chunk, math.ceil(steps / threads)), self.k + steps
+        waiting, stopped = deque((group, self.k) for group in self.groups), threading.Event()
+
+        def take_turns() -> None:
+            while not stopped.is_set():
+                try:
+                    group, first = waiting.popleft()
+                except IndexError:
+                    return
+                # A call with no steps compiles or loads the kernel.
+                self.advance_group(group, first, min(chunk, last - first))
+                if first + chunk < last:
+                    waiting.append((group, first + chunk))
+
         self._is_read = False
+        if threads == 1:
+            take_turns()
+            return
+        with ThreadPoolExecutor(threads - 1) as pool:
+            try:
+                helpers = [pool.submit(take_turns) for _ in range(threads - 1)]
+                take_turns()
+                for helper in helpers:
+                    helper.result()
+            finally:
+                stopped.set()
 
     @property
     def state(self) -> State:
