@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import theorylab as tl
+from theorylab.experiments.calibration import Calibration
 from theorylab.experiments.cells import TunedCell
 from theorylab.experiments.ensembles import Quadratics, SphereSamples
+from theorylab.experiments.times import Times
 
 HERE = tl.Workers(jobs=1)
 
@@ -93,3 +95,16 @@ def test_the_objective_does_not_change_with_n(agents):
     x, ensemble = np.random.default_rng(0).normal(size=5), SphereSamples(0)
     own = ensemble.problem(agents, 1).objective.values(np.tile(x, (agents, 1)))
     assert own.mean() == pytest.approx(ensemble.problem(1, 1).value(x), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("exponent", "status", "verdict"), [(2, "hit", "pass"), (1.7, "hit", "fail"), (2, "censored", "inconclusive")]
+)
+def test_a_step_factor_that_changes_the_exponent_fails(exponent, status, verdict):
+    def times(exponent, scale, status):
+        sizes = [100, 200, 400]
+        return Times(sizes, [[{"status": status, "steps": scale * c * n**exponent} for c in (1, 2, 5)] for n in sizes])
+
+    calibration = Calibration("cycle", times(2, 16, "hit"), times(exponent, 1, status))
+    assert calibration.judgement.verdict == verdict
+    assert status != "hit" or calibration.change.exponent == pytest.approx(exponent - 2)

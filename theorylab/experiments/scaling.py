@@ -13,6 +13,7 @@ from theorylab.algorithms.catalog import as_algorithm
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.engine.running import available_cores
 from theorylab.errors import InputError, look_up, require_count, require_positive
+from theorylab.experiments.calibration import Calibration
 from theorylab.experiments.cells import HardCell, HittingCell, TunedCell, hard_instance
 from theorylab.experiments.ensembles import DataSamples, Ensemble, Quadratics, SphereSamples
 from theorylab.experiments.report import Report
@@ -52,15 +53,15 @@ class Preset:
 
 
 _FIVE = ("theorem", "control", "tuned", "tuned-sorted", "hard")
-# On a cycle of 900, control would add half as much again and tuned-sorted some hours, so they must be asked for.
+# On a cycle of 900, control would add half as much again and tuned-sorted hours, so they must be asked for.
 _PAPER_PROTOCOLS = ("theorem", "fresh", "tuned", "hard")
-_SQUARES = (100, 225, 400, 625, 900)
+_SQUARES, _EVEN = (100, 225, 400, 625, 900), (100, 200, 400, 600, 900)
 PRESETS = {
     "quick": Preset((16, 32, 48, 64), (16, 64, 144, 256), (64, 128, 256, 400), _FIVE, 8, 16, 1.0),
-    "paper": Preset(_SQUARES, _SQUARES, (100, 200, 400, 600, 900), _PAPER_PROTOCOLS, 20, 25, 8.0),
+    "paper": Preset(_SQUARES, _SQUARES, _EVEN, _PAPER_PROTOCOLS, 20, 25, 4.0),
 }
 # Sizes at which the exact step is affordable, to show what the paper preset's step factor does to the exponents.
-_CALIBRATION = Preset((50, 100, 150), (100, 225, 400), (100, 200, 400), ("theorem",), 8, 25, 1.0)
+_CALIBRATION = Preset((100, 150, 200), _SQUARES, _EVEN, ("theorem",), 8, 25, 1.0)
 
 
 def sized_graph(graph: str, n: int) -> str:
@@ -250,4 +251,6 @@ def scaling(
         replace(curve, times=Times(curve.times.x, [next(results) for _ in planned], exact and curve.protocol == "hard"))
         for curve, planned in plan
     ]
-    return scaling_report(setting, protocols, curves[:measured], curves[measured:])
+    pairs = zip(curves[measured : measured + len(networks)], curves[measured + len(networks) :], strict=True)
+    calibrations = [Calibration(own.graph, own.times, longer.times) for own, longer in pairs]
+    return scaling_report(setting, protocols, curves[:measured], calibrations)

@@ -11,6 +11,7 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import name_of
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.engine.hitting import RESOLUTION
+from theorylab.experiments.calibration import Calibration, calibration_section
 from theorylab.experiments.ensembles import Ensemble
 from theorylab.experiments.fits import CONFIDENCE, RESAMPLES, Fit, Judgement, fit_power, geometric_means
 from theorylab.experiments.report import Figure, Panel, Report, Section, Series, Table, Value
@@ -133,8 +134,8 @@ def _summary(setting: Setting, curves: Sequence[Curve], ratios: dict[str, list[f
         )
     if setting.step_factor != 1:
         words.append(
-            f"Under theorem, fresh and control, the step is {setting.step_factor:g} times the algorithm's own on every "
-            "graph, to shorten the runs."
+            f"To shorten the runs, the step is {setting.step_factor:g} times the algorithm's own on every graph, "
+            "except under the tuned and hard protocols."
         )
     return words
 
@@ -211,18 +212,6 @@ def _method(setting: Setting, protocols: Sequence[str]) -> Section:
     )
 
 
-def _calibration(curves: Sequence[Curve]) -> list[Section]:
-    if not curves:
-        return []
-    rows = [[c.graph, f"{c.times.x[0]} to {c.times.x[-1]}", f"{c.step_factor:g}", _text(c.fits[0])] for c in curves]
-    table = Table(
-        "Exponent under theorem, by step factor", ["graph", "n", "step factor", "exponent in n"], sorted(rows)
-    )
-    return [
-        Section("The step factor", ["At small sizes, where the exact step is affordable, both steps were run.", table])
-    ]
-
-
 def _fit_data(curve: Curve, ratios: dict[str, list[float]]) -> dict[str, Any]:
     in_n, in_gap = curve.fits
     return {
@@ -245,7 +234,7 @@ def _fit_data(curve: Curve, ratios: dict[str, list[float]]) -> dict[str, Any]:
 
 
 def scaling_report(
-    setting: Setting, protocols: Sequence[str], measured: Sequence[Curve], calibration: Sequence[Curve]
+    setting: Setting, protocols: Sequence[str], measured: Sequence[Curve], calibrations: Sequence[Calibration]
 ) -> Report:
     ratios = _control_ratios(measured)
     curves = [curve for curve in measured if curve.protocol in protocols]
@@ -269,7 +258,7 @@ def scaling_report(
     sections = [
         Section("T against n", [*figures, _times_table(curves, ratios)]),
         *(Section("Error curves", [figure]) for figure in _error_figure(curves, setting.eps)),
-        *_calibration(calibration),
+        *([calibration_section(calibrations, setting.step_factor)] if calibrations else []),
         _method(setting, protocols),
     ]
     name = name_of(setting.algorithm)
@@ -280,7 +269,7 @@ def scaling_report(
             f"Growth of T({setting.eps:g}; n)", columns, rows, f"Exponents have {CONFIDENCE:.0%} intervals."
         ),
         summary=_summary(setting, curves, ratios),
-        verdicts=[curve.judgement.verdict for curve in curves],
+        verdicts=[each.judgement.verdict for each in curves] + [each.judgement.verdict for each in calibrations],
         sections=sections,
         data={
             "algorithm": name,
