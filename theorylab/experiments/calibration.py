@@ -36,7 +36,7 @@ def calibration_section(calibrations: Sequence[Calibration], factor: float) -> S
         [
             each.graph,
             f"{each.own.x[0]} to {each.own.x[-1]}",
-            *(fit and str(fit) for fit in (each.own.fit(), each.multiplied.fit(), each.change)),
+            *(str(fit) if fit else None for fit in (each.own.fit(), each.multiplied.fit(), each.change)),
             str(each.judgement.verdict),
         ]
         for each in calibrations
