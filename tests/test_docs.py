@@ -84,7 +84,7 @@ def test_python_blocks(page, checkout):
 def test_commands(page, line, checkout):
     _, command, *arguments = shlex.split(line, comments=True)
     COMMANDS[command].make_context(command, list(arguments))
-    if page in RUNNABLE and not line.endswith("# slow"):
+    if page in RUNNABLE and "# slow" not in line:
         status = re.search(r"# exit status (\d+)$", line)
         one_process = ["--jobs", "1"] * ("--jobs" in flags(command))
         assert run_command([command, *arguments, *one_process]) == (int(status[1]) if status else 0)

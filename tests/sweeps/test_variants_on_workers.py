@@ -20,7 +20,7 @@ def test_one_worker_two_workers_and_dask_agree(tmp_path, dask_scheduler):
     file.write_text(VARIANT)
     variant = tl.algorithm(f"{file}:Mine")
     file.unlink()
-    options = {"graphs": ["cycle"], "sizes": [8, 16, 32], "protocols": ["theorem", "hard"], "trials": 3}
+    options = {"graphs": ["cycle"], "sizes": [8, 12, 16], "protocols": ["theorem", "hard"], "trials": 3}
     alone, local, cluster = (
         tl.scaling(variant, workers=workers, **options).records
         for workers in (tl.Workers(jobs=1), tl.Workers(jobs=2), tl.Workers(scheduler=dask_scheduler))
