@@ -66,6 +66,7 @@ def checkout(tmp_path, monkeypatch):
 def test_python_blocks(page, checkout):
     names = {"__name__": "manual"}
     for block in blocks(page, "python"):
+        assert not re.search(r"(from|import) theorylab\.", block), "only the names of `tl` are promised"
         code = compile(block, page, "exec")
         if page in RUNNABLE:
             exec(code, names)
@@ -116,8 +117,6 @@ def test_relative_links(page):
     for link in re.findall(r"\]\(([^)\s:]+)\)", prose):
         name, _, anchor = link.partition("#")
         target = ((ROOT / page).parent / name if name else ROOT / page).resolve()
-        if target.is_relative_to((ROOT / "reports").resolve()) and not (ROOT / "reports").exists():
-            continue
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
 

@@ -27,7 +27,7 @@ class DaskPool:
         try:
             from distributed import Client
         except ImportError as error:
-            raise InputError("--scheduler needs Dask: pip install 'theorylab[dask]'") from error
+            raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from error
         if not address.strip():  # given no address, Dask would start a cluster of its own
             raise InputError("cannot reach a Dask scheduler: the address is empty")
         try:

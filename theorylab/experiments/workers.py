@@ -22,7 +22,7 @@ class Workers:
 
     jobs: int | None = None  # None: all cores; 1: in this process
     scheduler: str | None = None  # the address of a Dask scheduler, which takes the place of `jobs`
-    store: Path | None = None  # the folder of stored results
+    store: str | Path | None = None  # the folder of stored results
     progress: Callable[[float, str], None] | None = None  # given the share of the cost done and the last cell's label
 
     def __post_init__(self) -> None:
