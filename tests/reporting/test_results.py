@@ -139,3 +139,11 @@ def test_the_index_lists_our_reports_only(tmp_path):
     for text in (page, readme):
         assert "cannot be read" in text
         assert "foreign" not in text
+
+
+def test_the_index_tells_like_titles_apart(tmp_path):
+    for name in ("quick", "long"):
+        write_report(small_report("Rates"), tmp_path / name)
+    page = write_index(tmp_path).read_text(encoding="utf-8")
+    assert ">Rates (quick)</a>" in page
+    assert ">Rates (long)</a>" in page

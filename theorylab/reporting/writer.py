@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from theorylab.errors import InputError
@@ -83,5 +84,7 @@ def write_index(folder: str | os.PathLike[str]) -> Path:
     with open_folder(folder) as output:
         found = (_index_entry(path.parent) for path in sorted(output.path.glob(f"*/{RESULTS}")))
         entries = [entry for entry in found if entry]
+        titles = [entry.title for entry in entries]
+        entries = [replace(e, title=f"{e.title} ({e.folder})") if titles.count(e.title) > 1 else e for e in entries]
         output.write({PAGE: index_html(entries), README: index_markdown(entries)}, group="index")
     return Path(folder) / PAGE
