@@ -12,7 +12,7 @@ from theorylab.engine.running import available_cores
 GRAPHS = {"cycle:100": (10_000, 15, 35), "grid:900": (2_000, 4, 7)}
 TRIALS = (16, 20)
 TWO_CORE_TARGET = 1.7
-# Threads start for each stretch between two measurements, so they need a longer run to show.
+# A thread starts for each stretch between two measurements, so the gain needs a longer run to show.
 TWO_CORE_STEPS = 100_000
 
 
