@@ -182,7 +182,7 @@ def test_an_unreachable_scheduler_is_an_input_error(form, monkeypatch):
 
 def test_missing_dask_is_an_input_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"theorylab\[dask\]"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"):
         sweep([Toy("a")], Workers(scheduler="unused"))
 
 
