@@ -149,7 +149,7 @@ def _plan(
     for protocol in protocols:
         for graph, nets in networks.items():
             sizes, skipped = [net.agents for net in nets], _skip_reason(setting, protocol, nets[0])
-            curve = Curve(protocol, graph, [net.gap for net in nets], Times(sizes, []), setting.step_factor, skipped)
+            curve = Curve(protocol, graph, [net.gap for net in nets], Times(sizes, []), skipped)
             if protocol == "hard":
                 curve = replace(curve, eigenvalue_gaps=[second_eigenpair(net.weights)[0] for net in nets])
             plan.append((curve, [] if skipped else [_cell(setting, protocol, graph, net) for net in nets]))

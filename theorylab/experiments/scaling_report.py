@@ -51,7 +51,6 @@ class Curve:
     graph: str
     gaps: list[float]
     times: Times
-    step_factor: float
     skipped: str | None = None
     eigenvalue_gaps: list[float] | None = None
 
