@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import theorylab as tl
-from theorylab.experiments.sweep import spread
+from theorylab.sweeps.sweep import spread
 from theorylab.theory.catalog import PAPERS, check_by_id
 
 PAGE = Path(__file__).with_name("claims.md")

@@ -17,13 +17,13 @@ from theorylab.algorithms.base import PROMISES, REQUIREMENTS
 from theorylab.algorithms.catalog import ALGORITHMS
 from theorylab.cli import checking, inspecting, measuring, run_command  # noqa: F401  (they add their commands)
 from theorylab.cli.options import app
-from theorylab.experiments.scaling_report import PROTOCOLS
-from theorylab.experiments.studies import STUDIES
 from theorylab.networks.families import FAMILIES
 from theorylab.networks.random_links import LINK_MODELS
 from theorylab.networks.weights import RULES
 from theorylab.problems.instances import PROBLEMS
 from theorylab.readers import study
+from theorylab.studies.catalog import STUDIES
+from theorylab.studies.scaling_report import PROTOCOLS
 from theorylab.validation.checks import CHECKS
 from theorylab.validation.scenarios import SCENARIOS
 

@@ -7,11 +7,7 @@ from theorylab.algorithms.schedules import Schedule
 from theorylab.engine.expectation import outcomes
 from theorylab.engine.running import Run, run
 from theorylab.errors import InputError
-from theorylab.experiments.compare import compare
-from theorylab.experiments.report import Report
-from theorylab.experiments.scaling import scaling
-from theorylab.experiments.studies import study
-from theorylab.experiments.sweep import Workers
+from theorylab.evidence.report import Report
 from theorylab.networks.base import PeriodicNetwork
 from theorylab.networks.build import network
 from theorylab.networks.random_links import EdgeFailure, EdgeGossip, EdgeInclusion, PoissonGossip, RandomMatching
@@ -29,6 +25,10 @@ from theorylab.problems.sets import Ball, Inequality
 from theorylab.readers import read_data, read_graph
 from theorylab.readers.study import read_study
 from theorylab.reporting import load_report, write_report
+from theorylab.studies.catalog import study
+from theorylab.studies.compare import compare
+from theorylab.studies.scaling import scaling
+from theorylab.sweeps.sweep import Workers
 from theorylab.theory import strategies
 from theorylab.theory.assumptions import assumptions
 from theorylab.theory.catalog import claims

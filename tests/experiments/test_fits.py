@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from theorylab.experiments.fits import (
+from theorylab.evidence.fits import (
     Fit,
     Judgement,
     bootstrap_means,
@@ -21,8 +21,8 @@ from theorylab.experiments.fits import (
     leverage,
     too_little_evidence,
 )
-from theorylab.experiments.report import Series
-from theorylab.experiments.times import Times, slope_line
+from theorylab.evidence.report import Series
+from theorylab.evidence.times import Times, slope_line
 from theorylab.verdicts import Verdict
 
 SIZES = [2, 4, 8, 16]

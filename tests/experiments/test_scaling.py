@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import theorylab as tl
-from theorylab.experiments.calibration import Calibration
-from theorylab.experiments.cells import TunedCell
-from theorylab.experiments.ensembles import Quadratics, SphereSamples
-from theorylab.experiments.times import Times
+from theorylab.evidence.times import Times
+from theorylab.studies.calibration import Calibration
+from theorylab.studies.cells import TunedCell
+from theorylab.studies.ensembles import Quadratics, SphereSamples
 
 HERE = tl.Workers(jobs=1)
 

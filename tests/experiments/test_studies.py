@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import theorylab as tl
-from theorylab.experiments.studies import STUDIES
+from theorylab.studies.catalog import STUDIES
 
 REPORTS = Path(__file__).parents[2] / "reports"
 STUDY = """

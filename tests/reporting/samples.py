@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from theorylab.experiments.report import Figure, Panel, Report, Section, Series, Table
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table
 from theorylab.verdicts import Verdict
 
 EXPONENTS = {"cycle": 2, "grid": 1, "expander": 0}

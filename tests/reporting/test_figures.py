@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tests.reporting.samples import AWKWARD_NAMES, awkward_report, sample_report
-from theorylab.experiments.report import Figure, Panel, Series
+from theorylab.evidence.report import Figure, Panel, Series
 from theorylab.reporting.figures import PNG_BYTES, draw, lay_out, own_settings
 from theorylab.reporting.looks import assign_looks
 from theorylab.reporting.results import figures_of

@@ -11,7 +11,7 @@ import pytest
 
 from tests.reporting.samples import contents, sample_report, small_report
 from theorylab.errors import InputError
-from theorylab.experiments.report import Figure, Panel, Section, Series, Table
+from theorylab.evidence.report import Figure, Panel, Section, Series, Table
 from theorylab.reporting import load_report, report_json, write_index, write_report
 from theorylab.verdicts import EVIDENCE_NOTE, Verdict
 

@@ -14,7 +14,7 @@ from markdown_it import MarkdownIt
 from rich.console import Console
 
 from tests.reporting.samples import AWKWARD_NAMES, sample_report, small_report
-from theorylab.experiments.report import Table
+from theorylab.evidence.report import Table
 from theorylab.reporting import format_value, latex, markdown, terminal_table
 from theorylab.reporting.results import from_document, to_document
 from theorylab.reporting.spreadsheet import csv_text

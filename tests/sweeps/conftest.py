@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from tests.sweeps.toys import wait_until
-from theorylab.experiments.sweep import Workers
+from theorylab.sweeps.sweep import Workers
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -15,15 +15,15 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from tests.sweeps.toys import Deadly, Gated, Toy, expected, logged, outside_this_process, wait_until, waiting_at
 from theorylab.errors import InputError
-from theorylab.experiments.store import Store
-from theorylab.experiments.sweep import Workers, spread, sweep
+from theorylab.sweeps.store import Store
+from theorylab.sweeps.sweep import Workers, spread, sweep
 
 # Run from a file with no __main__ guard, as a user would write it.
 SCRIPT = """
 import json, signal, sys
 from pathlib import Path
 from tests.sweeps.toys import Gated, Toy
-from theorylab.experiments.sweep import Workers, sweep
+from theorylab.sweeps.sweep import Workers, sweep
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs start with it ignored
 folder, (jobs, scheduler) = Path(sys.argv[1]), json.loads(sys.argv[2])
@@ -168,7 +168,7 @@ def test_a_sweep_waits_for_dask_workers_but_not_for_a_dead_scheduler(empty_sched
     import dask
 
     scheduler, address = empty_scheduler
-    monkeypatch.setattr("theorylab.experiments.cluster.CONNECT_SECONDS", 2.0)
+    monkeypatch.setattr("theorylab.sweeps.cluster.CONNECT_SECONDS", 2.0)
 
     def kill_scheduler():
         wait_until(lambda: "waiting for workers" in caplog.text)

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from tests.sweeps.toys import Toy, expected, logged
 from theorylab.errors import InputError
-from theorylab.experiments.store import MARKER, Store, key_of
-from theorylab.experiments.sweep import Workers, sweep
+from theorylab.sweeps.store import MARKER, Store, key_of
+from theorylab.sweeps.sweep import Workers, sweep
 
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(),

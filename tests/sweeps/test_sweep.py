@@ -13,9 +13,9 @@ import pytest
 
 from tests.sweeps.toys import Gated, Raising, Toy, expected, logged, outside_this_process, wait_until
 from theorylab.errors import InputError
-from theorylab.experiments import cluster
-from theorylab.experiments.store import Store
-from theorylab.experiments.sweep import Workers, spread, sweep
+from theorylab.sweeps import cluster
+from theorylab.sweeps.store import Store
+from theorylab.sweeps.sweep import Workers, spread, sweep
 
 
 def test_every_back_end_gives_and_stores_the_same_results(workers, tmp_path):

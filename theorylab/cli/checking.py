@@ -35,7 +35,7 @@ def _validate(
     from dataclasses import asdict
 
     from theorylab.cli import console, inputs
-    from theorylab.experiments.report import Table
+    from theorylab.evidence.report import Table
     from theorylab.validation.runner import check_algorithm
     from theorylab.verdicts import EVIDENCE_NOTE, Verdict
 
@@ -99,8 +99,8 @@ def _claim(
     from functools import partial
 
     from theorylab.cli import console
-    from theorylab.experiments.report import Table
-    from theorylab.experiments.sweep import spread
+    from theorylab.evidence.report import Table
+    from theorylab.sweeps.sweep import spread
     from theorylab.theory.catalog import check_by_id
     from theorylab.theory.claim import check_claim
     from theorylab.validation.scripts import claim_script, described

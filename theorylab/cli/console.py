@@ -15,11 +15,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from theorylab.cli.options import Parallel
-from theorylab.experiments.report import Report, Table, Value
-from theorylab.experiments.sweep import Workers
+from theorylab.evidence.report import Report, Table, Value
 from theorylab.reporting import report_json, terminal_table, write_report
 from theorylab.reporting.results import plain
 from theorylab.reporting.text import printable
+from theorylab.sweeps.sweep import Workers
 from theorylab.verdicts import EVIDENCE_NOTE, Verdict
 
 OUTPUT = Path("theorylab-out")

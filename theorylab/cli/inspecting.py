@@ -116,10 +116,10 @@ def _first_line(documented: Any) -> str:
 
 def _listing() -> dict[str, dict[str, str]]:
     from theorylab.algorithms.catalog import ALGORITHMS
-    from theorylab.experiments.studies import STUDIES, describe
     from theorylab.networks.families import FAMILIES
     from theorylab.networks.random_links import LINK_MODELS
     from theorylab.problems.instances import PROBLEMS
+    from theorylab.studies.catalog import STUDIES, describe
     from theorylab.theory.catalog import claims
 
     def documented(table: dict[str, Any]) -> dict[str, str]:
@@ -141,7 +141,7 @@ def _list(
 ) -> int:
     """The algorithms, graphs, links, problems, claims and studies."""
     from theorylab.cli import console
-    from theorylab.experiments.report import Table
+    from theorylab.evidence.report import Table
 
     listing = _listing()
     if kind:

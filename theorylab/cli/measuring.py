@@ -57,8 +57,8 @@ def _scaling(
 ) -> int:
     """Measure T(eps; n) against the predictions."""
     from theorylab.cli import console, inputs
-    from theorylab.experiments.scaling import scaling
     from theorylab.reporting import claim_folder
+    from theorylab.studies.scaling import scaling
 
     with console.working("scaling") as progress:
         subject, data = inputs.algorithm_of(algorithm, settings), inputs.pair(inputs.dataset_of(file))
@@ -114,8 +114,8 @@ def _run(
     from theorylab.algorithms.diffusion import PenalizedDiffusion
     from theorylab.cli import console, inputs
     from theorylab.engine.running import run
-    from theorylab.experiments.compare import runs_report
     from theorylab.reporting import claim_folder, write_report
+    from theorylab.studies.compare import runs_report
 
     with console.working("run") as progress:
         subject = inputs.algorithm_of(algorithm, settings)
@@ -161,8 +161,8 @@ def _compare(
 ) -> int:
     """Plot error against iterations, gradient calls and messages."""
     from theorylab.cli import console, inputs
-    from theorylab.experiments.compare import compare
     from theorylab.reporting import claim_folder
+    from theorylab.studies.compare import compare
 
     with console.working("compare") as progress:
         subjects = [inputs.algorithm_of(name) for name in algorithms]
@@ -187,9 +187,9 @@ def _all_studies(
     from dataclasses import replace
 
     from theorylab.cli import console
-    from theorylab.experiments.report import Table
-    from theorylab.experiments.studies import STUDIES, study
+    from theorylab.evidence.report import Table
     from theorylab.reporting import claim_folder, report_json, write_index, write_report
+    from theorylab.studies.catalog import STUDIES, study
     from theorylab.verdicts import EVIDENCE_NOTE, overall
 
     seed_words, reports = ["--seed", str(seed)] if seed else [], {}
@@ -231,9 +231,9 @@ def _report(
     """Run a built-in study, or your own."""
     from theorylab.cli import console, inputs
     from theorylab.errors import unknown_name
-    from theorylab.experiments.studies import STUDIES, study
     from theorylab.readers.study import read_study
     from theorylab.reporting import claim_folder
+    from theorylab.studies.catalog import STUDIES, study
 
     is_file = name not in (*STUDIES, "all")
     if is_file and not (name.lower().endswith(".toml") or Path(name).is_file()):

@@ -9,10 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from theorylab.algorithms.catalog import as_algorithm
 from theorylab.errors import InputError, look_up, unknown_name
-from theorylab.experiments.custom import Prediction, Study
-from theorylab.experiments.ensembles import DataSamples, Ensemble, NamedProblems, Quadratics, SphereSamples
-from theorylab.experiments.scaling import sized_graph
-from theorylab.experiments.times import TOLERANCE
+from theorylab.evidence.times import TOLERANCE
 from theorylab.limits import MAX_TRIALS
 from theorylab.networks.base import Network
 from theorylab.problems.instances import PROBLEMS
@@ -20,6 +17,9 @@ from theorylab.problems.losses import LOSSES
 from theorylab.readers.data import read_data
 from theorylab.readers.networks import load_network
 from theorylab.readers.text import read_text
+from theorylab.studies.custom import Prediction, Study
+from theorylab.studies.ensembles import DataSamples, Ensemble, NamedProblems, Quadratics, SphereSamples
+from theorylab.studies.scaling import sized_graph
 
 FORMAT = 1
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]

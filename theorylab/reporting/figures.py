@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from PIL import Image
 
-from theorylab.experiments.report import Figure, Panel
+from theorylab.evidence.report import Figure, Panel
 from theorylab.reporting.legends import Legend, panel_keys, shared_keys
 from theorylab.reporting.lettering import (
     FONT,

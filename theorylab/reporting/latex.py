@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from theorylab.experiments.report import Table, Value
+from theorylab.evidence.report import Table, Value
 from theorylab.reporting.text import DASH, format_value, numeric_columns, printable, prose_columns
 
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"

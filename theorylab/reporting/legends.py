@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 
-from theorylab.experiments.report import Panel
+from theorylab.evidence.report import Panel
 from theorylab.reporting.lettering import SMALL_POINTS, fitted, text_height, text_width
 from theorylab.reporting.looks import UP_ARROW, Look, group_of, line_properties, region_properties
 from theorylab.reporting.panels import visible_series

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.path import Path
 
-from theorylab.experiments.report import Figure, Series
+from theorylab.evidence.report import Figure, Series
 
 INK = "#222222"
 NEUTRAL = "#555555"

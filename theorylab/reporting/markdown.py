@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from urllib.parse import quote
 
-from theorylab.experiments.report import Figure, Table, Value
+from theorylab.evidence.report import Figure, Table, Value
 from theorylab.reporting.page import DATA_FILES, INDEX_TITLE, PAGE, README, IndexEntry
 from theorylab.reporting.results import SavedReport
 from theorylab.reporting.text import format_value, numeric_columns, printable, verdict_of

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
 
 from theorylab.arrays import Array
-from theorylab.experiments.report import Numbers, Panel, Series
+from theorylab.evidence.report import Numbers, Panel, Series
 from theorylab.reporting.lettering import SMALL_POINTS, text_width
 from theorylab.reporting.looks import NEUTRAL, Look, group_of, line_properties, region_properties
 from theorylab.reporting.ticks import LARGEST_POWER, Ruler, ruler

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from theorylab.errors import InputError
-from theorylab.experiments.report import Figure, Report, Table, Value
+from theorylab.evidence.report import Figure, Report, Table, Value
 from theorylab.version import __version__
 
 FORMAT = 1

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Mapping, Sequence
 
-from theorylab.experiments.report import Value
+from theorylab.evidence.report import Value
 from theorylab.reporting.text import printable
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from theorylab.experiments.report import Table
+from theorylab.evidence.report import Table
 from theorylab.reporting.text import column_values, format_value, numeric_columns, printable, verdict_of
 from theorylab.verdicts import Verdict
 

@@ -4,7 +4,7 @@ import math
 import re
 from numbers import Integral
 
-from theorylab.experiments.report import Table, Value
+from theorylab.evidence.report import Table, Value
 from theorylab.verdicts import Verdict
 
 DASH = "–"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from theorylab.experiments.report import Figure, Table
+from theorylab.evidence.report import Figure, Table
 from theorylab.reporting.page import DATA_FILES, INDEX_TITLE, PAGE, IndexEntry, Picture
 from theorylab.reporting.results import SavedReport
 from theorylab.reporting.text import format_value, numeric_columns, printable, prose_columns, verdict_of

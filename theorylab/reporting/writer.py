@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from theorylab.errors import InputError
-from theorylab.experiments.report import Figure, Report
+from theorylab.evidence.report import Figure, Report
 from theorylab.reporting.folder import OutputFolder, open_folder
 from theorylab.reporting.latex import latex_text
 from theorylab.reporting.manifest import MANIFEST

@@ -8,8 +8,8 @@ import numpy as np
 from theorylab.algorithms.base import promises
 from theorylab.arrays import Array, norm
 from theorylab.engine.hitting import checkpoints
-from theorylab.experiments.fits import fit_power
-from theorylab.experiments.times import TOLERANCE
+from theorylab.evidence.fits import fit_power
+from theorylab.evidence.times import TOLERANCE
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.weights import identity
 from theorylab.validation.convergence import BIAS_TOLERANCE, TRIALS, diverged

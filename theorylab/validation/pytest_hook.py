@@ -7,7 +7,7 @@ from typing import Any
 from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.errors import unknown_name
-from theorylab.experiments.sweep import Workers
+from theorylab.sweeps.sweep import Workers
 from theorylab.validation.checks import CHECKS
 from theorylab.validation.runner import check_algorithm, selected_checks
 from theorylab.verdicts import Verdict

@@ -9,9 +9,9 @@ from theorylab.algorithms.base import Algorithm, check_fit, requirements
 from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.engine.simulation import AlgorithmError
 from theorylab.errors import InputError, require_count, unknown_name
-from theorylab.experiments.sweep import Workers, spread
 from theorylab.networks.build import as_network
 from theorylab.problems.problem import Problem
+from theorylab.sweeps.sweep import Workers, spread
 from theorylab.validation.checks import CHECKS, Check
 from theorylab.validation.finding import Finding, Trial, failed
 from theorylab.validation.scenarios import SCENARIOS, SMALLER_SIZES, Instance, Scenario

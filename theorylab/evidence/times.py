@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from theorylab.arrays import Array
-from theorylab.experiments.fits import (
+from theorylab.evidence.fits import (
     Fit,
     Judgement,
     fit_power,
@@ -16,7 +16,7 @@ from theorylab.experiments.fits import (
     leverage,
     too_little_evidence,
 )
-from theorylab.experiments.report import Series, Value
+from theorylab.evidence.report import Series, Value
 from theorylab.verdicts import Verdict
 
 TOLERANCE = 0.25

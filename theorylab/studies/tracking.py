@@ -9,15 +9,15 @@ from theorylab.algorithms.projected_subgradient import ProjectedSubgradient
 from theorylab.algorithms.schedules import Schedule
 from theorylab.arrays import Array, norm
 from theorylab.engine.setup import Setup
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power
-from theorylab.experiments.report import Figure, Panel, Report, Section, Series
-from theorylab.experiments.studies.common import Options, line, sampled
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve
 from theorylab.problems.instances import TRACKING_STILL_STEPS, tracking
 from theorylab.problems.penalties import Penalty
 from theorylab.problems.problem import Problem
+from theorylab.studies.common import Options, line, sampled
 
 AGENTS, TRIALS, STEPS = 5, 20, 3200
 DIFFUSION, PAPERS, DIMINISHING = "diffusion", "diffusion, the paper's settings", "diminishing step"

@@ -13,15 +13,15 @@ from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.errors import InputError
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.report import Figure, Panel, Report, Section, Table, Value
-from theorylab.experiments.studies.common import Options, line, log_steps, sampled
-from theorylab.experiments.sweep import spread
-from theorylab.experiments.times import Times
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value
+from theorylab.evidence.times import Times
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve
 from theorylab.problems.instances import svm_problem
 from theorylab.problems.samples import checked_data
+from theorylab.studies.common import Options, line, log_steps, sampled
+from theorylab.sweeps.sweep import spread
 from theorylab.verdicts import Verdict
 
 BATCHES = (1, 100, 1000)

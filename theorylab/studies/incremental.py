@@ -8,13 +8,13 @@ import numpy as np
 
 from theorylab.algorithms.incremental import MarkovIncremental
 from theorylab.algorithms.schedules import Schedule
-from theorylab.experiments.ensembles import SphereSamples
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power, geometric_means
-from theorylab.experiments.report import Figure, Panel, Report, Section
-from theorylab.experiments.studies.common import HITTING_METHOD, Options, hinge_cell, measure_times
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power, geometric_means
+from theorylab.evidence.report import Figure, Panel, Report, Section
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
+from theorylab.studies.common import HITTING_METHOD, Options, hinge_cell, measure_times
+from theorylab.studies.ensembles import SphereSamples
 
 STEP_FACTOR = 2.0
 SIZES = {"grid": (16, 36, 64, 100), "expander": (16, 32, 64, 96)}

@@ -11,12 +11,12 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import name_of
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.engine.hitting import RESOLUTION
-from theorylab.experiments.calibration import Calibration, calibration_section
-from theorylab.experiments.ensembles import Ensemble
-from theorylab.experiments.fits import CONFIDENCE, RESAMPLES, Fit, Judgement, fit_power, geometric_means
-from theorylab.experiments.report import Figure, Panel, Report, Section, Series, Table, Value
-from theorylab.experiments.times import TOLERANCE, Times, slope_line
+from theorylab.evidence.fits import CONFIDENCE, RESAMPLES, Fit, Judgement, fit_power, geometric_means
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
+from theorylab.evidence.times import TOLERANCE, Times, slope_line
 from theorylab.problems.instances import hard_hitting_time
+from theorylab.studies.calibration import Calibration, calibration_section
+from theorylab.studies.ensembles import Ensemble
 from theorylab.verdicts import Verdict
 
 PREDICTED = {"cycle": 2, "path": 2, "grid": 1, "torus": 1, "geometric": 1, "star": 1, "expander": 0, "complete": 0}

@@ -8,11 +8,11 @@ from theorylab.algorithms.base import check_fit
 from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.engine.running import Run, run
 from theorylab.errors import InputError
-from theorylab.experiments.report import Figure, Panel, Report, Section, Series, Table, Value
-from theorylab.experiments.sweep import Workers, spread
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import solve
 from theorylab.problems.problem import Problem
+from theorylab.sweeps.sweep import Workers, spread
 from theorylab.verdicts import Verdict
 
 _AXES = {"steps": "iterations", "gradient_calls": "gradient calls", "messages": "messages"}

@@ -9,18 +9,18 @@ from theorylab.algorithms.diffusion import ConsensusProjection, PenalizedDiffusi
 from theorylab.arrays import Array, norm, squared
 from theorylab.engine.running import run as run_once
 from theorylab.engine.setup import Setup
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power
-from theorylab.experiments.report import Figure, Panel, Report, Section, Series
-from theorylab.experiments.studies.common import Options, line, sampled, with_bars
-from theorylab.experiments.sweep import spread
-from theorylab.experiments.times import slope_line
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series
+from theorylab.evidence.times import slope_line
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve, solve_penalized
 from theorylab.problems.instances import lms
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.penalties import Penalty
 from theorylab.problems.problem import Problem
+from theorylab.studies.common import Options, line, sampled, with_bars
+from theorylab.sweeps.sweep import spread
 from theorylab.theory.fixed_points import steady_state
 
 AGENTS, TRIALS, ETA = 5, 8, 2.0

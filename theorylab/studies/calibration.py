@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from theorylab.experiments.fits import Fit, Judgement, fit_power, judge_match
-from theorylab.experiments.report import Section, Table
-from theorylab.experiments.times import Times
+from theorylab.evidence.fits import Fit, Judgement, fit_power, judge_match
+from theorylab.evidence.report import Section, Table
+from theorylab.evidence.times import Times
 from theorylab.verdicts import Verdict
 
 TOLERANCE = 0.15

@@ -8,17 +8,17 @@ from theorylab.algorithms.gossip_projection import GossipRandomProjection
 from theorylab.arrays import Array, norm
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power
-from theorylab.experiments.report import Figure, Panel, Report, Section
-from theorylab.experiments.studies.common import Options, line, log_steps, sampled, with_bars
-from theorylab.experiments.sweep import spread
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power
+from theorylab.evidence.report import Figure, Panel, Report, Section
 from theorylab.networks.build import network
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.optimum.certified import solve
 from theorylab.problems.instances import half_spaces
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.problem import Problem
+from theorylab.studies.common import Options, line, log_steps, sampled, with_bars
+from theorylab.sweeps.sweep import spread
 from theorylab.theory.grp import SharedStepGossip, step_error_bound
 
 GRAPHS = ("star:8", "path:8", "geometric:16")

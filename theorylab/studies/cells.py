@@ -14,11 +14,11 @@ from theorylab.chance import trial_keys
 from theorylab.engine.hitting import Hit, first_negative_step, hitting_times
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
-from theorylab.experiments.ensembles import Ensemble
 from theorylab.networks.base import Network, StaticNetwork
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.problems.instances import hard_problem
 from theorylab.problems.problem import Problem
+from theorylab.studies.ensembles import Ensemble
 
 # Raise this when a change to the engine or the ensembles changes what a stored cell means.
 REVISION = 1

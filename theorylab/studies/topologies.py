@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from theorylab.algorithms.dual_averaging import DualAveraging
-from theorylab.experiments.cells import HardCell
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power
-from theorylab.experiments.report import Figure, Panel, Report, Section
-from theorylab.experiments.studies.common import (
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power
+from theorylab.evidence.report import Figure, Panel, Report, Section
+from theorylab.evidence.times import slope_line
+from theorylab.networks.build import network
+from theorylab.studies.cells import HardCell
+from theorylab.studies.common import (
     HITTING_METHOD,
     Options,
     hinge_cell,
@@ -17,9 +19,7 @@ from theorylab.experiments.studies.common import (
     measure_times,
     with_bars,
 )
-from theorylab.experiments.sweep import spread
-from theorylab.experiments.times import slope_line
-from theorylab.networks.build import network
+from theorylab.sweeps.sweep import spread
 
 STEP_FACTOR = 4.0
 SIZES = (100, 400, 1600, 4900, 10_000)

@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from theorylab.errors import InputError
-from theorylab.experiments.processes import LocalPool
+from theorylab.sweeps.processes import LocalPool
 from theorylab.version import __version__
 
 CONNECT_SECONDS = 5.0

@@ -12,14 +12,14 @@ from theorylab.arrays import Array
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
-from theorylab.experiments.cells import HittingCell, TunedCell
-from theorylab.experiments.ensembles import SphereSamples
-from theorylab.experiments.fits import geometric_means
-from theorylab.experiments.report import Series
-from theorylab.experiments.scaling import theorem_steps
-from theorylab.experiments.sweep import Workers, sweep
-from theorylab.experiments.times import Times
+from theorylab.evidence.fits import geometric_means
+from theorylab.evidence.report import Series
+from theorylab.evidence.times import Times
 from theorylab.networks.base import Network
+from theorylab.studies.cells import HittingCell, TunedCell
+from theorylab.studies.ensembles import SphereSamples
+from theorylab.studies.scaling import theorem_steps
+from theorylab.sweeps.sweep import Workers, sweep
 
 EPS = 0.1
 HITTING_METHOD = (

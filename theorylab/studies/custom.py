@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from theorylab.algorithms.base import Algorithm, unmet
-from theorylab.experiments.cells import HittingCell, gap_or_guess
-from theorylab.experiments.ensembles import Ensemble
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import Judgement, geometric_means, judge_match
-from theorylab.experiments.report import Figure, Panel, Report, Section, Table, Value
-from theorylab.experiments.scaling import theorem_steps
-from theorylab.experiments.sweep import Workers, sweep
-from theorylab.experiments.times import TOLERANCE, Times
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import Judgement, geometric_means, judge_match
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value
+from theorylab.evidence.times import TOLERANCE, Times
 from theorylab.networks.base import Network
+from theorylab.studies.cells import HittingCell, gap_or_guess
+from theorylab.studies.ensembles import Ensemble
+from theorylab.studies.scaling import theorem_steps
+from theorylab.sweeps.sweep import Workers, sweep
 from theorylab.verdicts import Verdict
 
 AXES = {"n": "n", "gap": "1/gap", "eps": "1/eps"}

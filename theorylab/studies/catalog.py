@@ -4,11 +4,11 @@ import importlib
 from typing import Any
 
 from theorylab.errors import InputError, unknown_name
-from theorylab.experiments.custom import Study, run_study
-from theorylab.experiments.report import Report
-from theorylab.experiments.scaling import scaling
-from theorylab.experiments.studies.common import Options
-from theorylab.experiments.sweep import Workers
+from theorylab.evidence.report import Report
+from theorylab.studies.common import Options
+from theorylab.studies.custom import Study, run_study
+from theorylab.studies.scaling import scaling
+from theorylab.sweeps.sweep import Workers
 
 _SCALING = {
     "scaling": ("quick", "T(eps; n) on cycles, grids and expanders, under five protocols."),
@@ -30,7 +30,7 @@ STUDIES = (
 
 
 def _module(name: str) -> Any:
-    return importlib.import_module(f"{__name__}.{name}")
+    return importlib.import_module(f"{__package__}.{name}")
 
 
 def describe(name: str) -> str:

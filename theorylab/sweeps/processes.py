@@ -15,7 +15,7 @@ from multiprocessing import resource_tracker
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from theorylab.experiments.parcels import execute
+from theorylab.sweeps.parcels import execute
 
 _IDLE_SECONDS = 300
 _ONE_THREAD = {

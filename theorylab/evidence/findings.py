@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.experiments.fits import CONFIDENCE, Fit, Judgement, judge_bound, judge_match
-from theorylab.experiments.report import Report, Section, Table, Value
-from theorylab.experiments.times import TOLERANCE, Times
+from theorylab.evidence.fits import CONFIDENCE, Fit, Judgement, judge_bound, judge_match
+from theorylab.evidence.report import Report, Section, Table, Value
+from theorylab.evidence.times import TOLERANCE, Times
 from theorylab.verdicts import Verdict
 
 MATCH = 0.15

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from theorylab.errors import InputError, require_count
-from theorylab.experiments.parcels import Outcome, attempt
-from theorylab.experiments.store import Store, normalised
-from theorylab.experiments.workers import ATTEMPTS, WorkerDied, Workers, run_tasks
+from theorylab.sweeps.parcels import Outcome, attempt
+from theorylab.sweeps.store import Store, normalised
+from theorylab.sweeps.workers import ATTEMPTS, WorkerDied, Workers, run_tasks
 
 __all__ = ["Cell", "Workers", "spread", "sweep"]
 

@@ -7,10 +7,9 @@ import numpy as np
 from theorylab.algorithms.random_projected import RandomProjectedSubgradient
 from theorylab.arrays import Array, squared
 from theorylab.engine.setup import Setup
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power, geometric_means
-from theorylab.experiments.report import Figure, Panel, Report, Section, Table
-from theorylab.experiments.studies.common import Options, line, sampled, with_bars
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power, geometric_means
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table
 from theorylab.networks.build import network
 from theorylab.optimum.projection import project_on_all
 from theorylab.problems.constraints import Constraints
@@ -18,6 +17,7 @@ from theorylab.problems.instances import half_spaces_at
 from theorylab.problems.objectives import WeightedL1
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
+from theorylab.studies.common import Options, line, sampled, with_bars
 from theorylab.theory.regularity import regularity
 
 ANGLES = (30, 60, 90, 120, 135, 150, 160, 170, 175)

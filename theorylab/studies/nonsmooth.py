@@ -11,14 +11,14 @@ from theorylab.arrays import Array, norm
 from theorylab.chance import generator, trial_keys
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power
-from theorylab.experiments.report import Figure, Panel, Report, Section, Table
-from theorylab.experiments.studies.common import Options, line, log_steps, sampled
-from theorylab.experiments.sweep import spread
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve
 from theorylab.problems.instances import balls, subnetwork_weights
+from theorylab.studies.common import Options, line, log_steps, sampled
+from theorylab.sweeps.sweep import spread
 from theorylab.verdicts import Verdict
 
 AGENTS, DIM, TRIALS = 48, 100, 10

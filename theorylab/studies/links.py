@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from theorylab.algorithms.dual_averaging import AsynchronousDualAveraging
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import geometric_means
-from theorylab.experiments.report import Figure, Panel, Report, Section, Table, Value
-from theorylab.experiments.studies.common import HITTING_METHOD, Options, hinge_cell, measure_times
-from theorylab.experiments.times import Times, slope_line
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import geometric_means
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value
+from theorylab.evidence.times import Times, slope_line
 from theorylab.networks.build import network
 from theorylab.networks.random_links import EdgeFailure, with_links
 from theorylab.networks.spectrum import second_eigenpair
+from theorylab.studies.common import HITTING_METHOD, Options, hinge_cell, measure_times
 
 GRAPH = "grid:16"
 FAILURES = (0.0, 0.5, 0.75, 0.875, 0.9375)

@@ -13,17 +13,17 @@ from theorylab.chance import trial_keys
 from theorylab.engine.hitting import errors
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
-from theorylab.experiments.ensembles import NamedProblems, SphereSamples
-from theorylab.experiments.findings import Findings
-from theorylab.experiments.fits import fit_power, geometric_means
-from theorylab.experiments.report import Figure, Panel, Report, Section, Series, Table, Value
-from theorylab.experiments.studies.common import Options, line, log_steps, sampled, with_bars
-from theorylab.experiments.sweep import spread
+from theorylab.evidence.findings import Findings
+from theorylab.evidence.fits import fit_power, geometric_means
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
 from theorylab.networks.build import network
 from theorylab.networks.random_links import with_links
 from theorylab.networks.spectrum import least_eigenvalue
 from theorylab.optimum.certified import solve
 from theorylab.problems.problem import Problem
+from theorylab.studies.common import Options, line, log_steps, sampled, with_bars
+from theorylab.studies.ensembles import NamedProblems, SphereSamples
+from theorylab.sweeps.sweep import spread
 from theorylab.theory.fixed_points import fixed_point
 
 AGENTS, TRIALS = 9, 8

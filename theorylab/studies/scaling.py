@@ -13,19 +13,19 @@ from theorylab.algorithms.catalog import as_algorithm
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.engine.running import available_cores
 from theorylab.errors import InputError, look_up, require_count, require_positive
-from theorylab.experiments.calibration import Calibration
-from theorylab.experiments.cells import HardCell, HittingCell, TunedCell, hard_instance
-from theorylab.experiments.ensembles import DataSamples, Ensemble, Quadratics, SphereSamples
-from theorylab.experiments.report import Report
-from theorylab.experiments.scaling_report import PREDICTED, PROTOCOLS, Curve, Setting, scaling_report
-from theorylab.experiments.sweep import Workers, sweep
-from theorylab.experiments.times import Times
+from theorylab.evidence.report import Report
+from theorylab.evidence.times import Times
 from theorylab.limits import MAX_TRIALS, check_limit
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.problems.losses import LOSSES
 from theorylab.problems.samples import checked_data
+from theorylab.studies.calibration import Calibration
+from theorylab.studies.cells import HardCell, HittingCell, TunedCell, hard_instance
+from theorylab.studies.ensembles import DataSamples, Ensemble, Quadratics, SphereSamples
+from theorylab.studies.scaling_report import PREDICTED, PROTOCOLS, Curve, Setting, scaling_report
+from theorylab.sweeps.sweep import Workers, sweep
 
 # In units of R^2 L^2 / (eps^2 gap): the usual T under Theorem 2's step, and the step at which a run is censored.
 _USUAL_STEPS = 2

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from theorylab.errors import InputError, require_count
-from theorylab.experiments.parcels import Outcome, attempt, pack, unpack
+from theorylab.sweeps.parcels import Outcome, attempt, pack, unpack
 
 ATTEMPTS = 3  # one death may be the machine's doing; three in a row are the call's
 _POLL_SECONDS = 1.0
@@ -75,12 +75,12 @@ def run_tasks(waiting: deque[T], workers: Workers) -> Generator[tuple[T, Outcome
 def _open_pool(workers: Workers) -> Pool:
     # Imported here because joblib and Dask are slow to load.
     if workers.scheduler is not None:
-        from theorylab.experiments.cluster import DaskPool
+        from theorylab.sweeps.cluster import DaskPool
 
         return DaskPool(workers.scheduler)
     from joblib import cpu_count
 
-    from theorylab.experiments.processes import LocalPool
+    from theorylab.sweeps.processes import LocalPool
 
     return LocalPool(workers.jobs or cpu_count())
 

@@ -1,0 +1,1 @@
+"""Reports as plain data, findings, hitting-time summaries, fits and intervals."""

@@ -1,1 +1,0 @@
-"""Studies, sweeps, the result store, fits and verdicts."""

@@ -1,0 +1,1 @@
+"""Scaling, comparisons, study files' runs, and one module for each built-in study."""
