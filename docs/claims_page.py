@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import theorylab as tl
+from theorylab.papers.catalog import PAPERS, check_by_id
 from theorylab.sweeps.sweep import spread
-from theorylab.theory.catalog import PAPERS, check_by_id
 
 PAGE = Path(__file__).with_name("claims.md")
 EFFORT = 3

@@ -12,6 +12,7 @@ from theorylab.networks.base import PeriodicNetwork
 from theorylab.networks.build import network
 from theorylab.networks.random_links import EdgeFailure, EdgeGossip, EdgeInclusion, PoissonGossip, RandomMatching
 from theorylab.optimum.certified import Optimum, solve, solve_penalized
+from theorylab.papers.catalog import claims
 from theorylab.problems.constraints import ComponentStream, Constraints
 from theorylab.problems.instances import data_problem, svm_problem
 from theorylab.problems.instances import named_problem as problem
@@ -31,10 +32,9 @@ from theorylab.studies.scaling import scaling
 from theorylab.sweeps.sweep import Workers
 from theorylab.theory import strategies
 from theorylab.theory.assumptions import assumptions
-from theorylab.theory.catalog import claims
 from theorylab.theory.claim import Claim, Sides, check_claim
-from theorylab.theory.fixed_points import steady_state
-from theorylab.theory.regularity import regularity
+from theorylab.theory.constants.fixed_points import steady_state
+from theorylab.theory.constants.regularity import regularity
 from theorylab.validation.pytest_hook import parametrize_with_checks
 from theorylab.validation.runner import check_algorithm
 from theorylab.verdicts import Verdict

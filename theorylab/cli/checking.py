@@ -68,7 +68,7 @@ def _validate(
 
 def _claims_named(name: str) -> list[Any]:
     from theorylab.algorithms.catalog import load_object
-    from theorylab.theory.catalog import claims
+    from theorylab.papers.catalog import claims
 
     if ":" in name:
         return [load_object(name, "claim")]
@@ -100,8 +100,8 @@ def _claim(
 
     from theorylab.cli import console
     from theorylab.evidence.report import Table
+    from theorylab.papers.catalog import check_by_id
     from theorylab.sweeps.sweep import spread
-    from theorylab.theory.catalog import check_by_id
     from theorylab.theory.claim import check_claim
     from theorylab.validation.scripts import claim_script, described
     from theorylab.verdicts import EVIDENCE_NOTE, overall

@@ -95,7 +95,7 @@ def _regularity(
 ) -> int:
     """Bracket the constant c of Lee and Nedić's Assumption 3."""
     from theorylab.cli import console
-    from theorylab.theory.regularity import regularity
+    from theorylab.theory.constants.regularity import regularity
 
     with console.working("regularity"):
         bracket = regularity(_constraints_named(source, agents, seed), form, within=within, seed=seed)
@@ -118,9 +118,9 @@ def _listing() -> dict[str, dict[str, str]]:
     from theorylab.algorithms.catalog import ALGORITHMS
     from theorylab.networks.families import FAMILIES
     from theorylab.networks.random_links import LINK_MODELS
+    from theorylab.papers.catalog import claims
     from theorylab.problems.instances import PROBLEMS
     from theorylab.studies.catalog import STUDIES, describe
-    from theorylab.theory.catalog import claims
 
     def documented(table: dict[str, Any]) -> dict[str, str]:
         return {name: _first_line(value) for name, value in table.items()}

@@ -21,7 +21,7 @@ from theorylab.problems.penalties import Penalty
 from theorylab.problems.problem import Problem
 from theorylab.studies.common import Options, line, sampled, with_bars
 from theorylab.sweeps.sweep import spread
-from theorylab.theory.fixed_points import steady_state
+from theorylab.theory.constants.fixed_points import steady_state
 
 AGENTS, TRIALS, ETA = 5, 8, 2.0
 MUS = 2.0 ** -np.arange(9, 14)

@@ -14,12 +14,12 @@ from theorylab.evidence.report import Figure, Panel, Report, Section
 from theorylab.networks.build import network
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.optimum.certified import solve
+from theorylab.papers.gossip.convergence import SharedStepGossip, step_error_bound
 from theorylab.problems.instances import half_spaces
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.problem import Problem
 from theorylab.studies.common import Options, line, log_steps, sampled, with_bars
 from theorylab.sweeps.sweep import spread
-from theorylab.theory.grp import SharedStepGossip, step_error_bound
 
 GRAPHS = ("star:8", "path:8", "geometric:16")
 TRIALS = 16

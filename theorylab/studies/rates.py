@@ -24,7 +24,7 @@ from theorylab.problems.problem import Problem
 from theorylab.studies.common import Options, line, log_steps, sampled, with_bars
 from theorylab.studies.ensembles import NamedProblems, SphereSamples
 from theorylab.sweeps.sweep import spread
-from theorylab.theory.fixed_points import fixed_point
+from theorylab.theory.constants.fixed_points import fixed_point
 
 AGENTS, TRIALS = 9, 8
 _LINEAR_EPS = 10.0 ** -np.arange(4, 10)

@@ -18,7 +18,7 @@ from theorylab.problems.objectives import WeightedL1
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
 from theorylab.studies.common import Options, line, sampled, with_bars
-from theorylab.theory.regularity import regularity
+from theorylab.theory.constants.regularity import regularity
 
 ANGLES = (30, 60, 90, 120, 135, 150, 160, 170, 175)
 OVERLAPS = (0.5, 0.1, 0.02, 0.004)

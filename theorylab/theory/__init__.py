@@ -1,1 +1,1 @@
-"""The papers' statements as claims, the constants that they need, and Hypothesis strategies."""
+"""What a claim is, the search for its violations, and Hypothesis strategies."""

@@ -7,7 +7,7 @@ from theorylab.networks.base import PeriodicNetwork, StaticNetwork
 from theorylab.networks.build import as_network
 from theorylab.problems.constraints import ComponentStream
 from theorylab.problems.problem import Problem
-from theorylab.theory.regularity import regularity
+from theorylab.theory.constants.regularity import regularity
 from theorylab.verdicts import Verdict
 
 Finding = tuple[Verdict, str]

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.arrays import Array, norm, squared
+from theorylab.papers.moments import Maker, Moment, step_cases, supermartingale
+from theorylab.papers.random_projection.setting import DRP, split_half_lines
 from theorylab.theory import strategies, trends
 from theorylab.theory.claim import Sides
-from theorylab.theory.drp_setting import DRP, split_half_lines
-from theorylab.theory.moments import Maker, Moment, step_cases, supermartingale
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
 from theorylab.theory.trends import Step, convergence, finite_sums, trend_cases

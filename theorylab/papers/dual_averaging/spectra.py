@@ -13,10 +13,10 @@ from theorylab.networks.build import network
 from theorylab.networks.families import build_family
 from theorylab.networks.spectrum import second_eigenpair, spectral_gap
 from theorylab.networks.weights import degrees, laplacian, lazy, max_degree
+from theorylab.papers.basics import small_graphs
+from theorylab.papers.dual_averaging.cases import DAW
 from theorylab.theory import strategies
-from theorylab.theory.basics import small_graphs
 from theorylab.theory.claim import Sides
-from theorylab.theory.daw_runs import DAW
 
 
 def _normalized_spectrum(adjacency: Matrix) -> Array:

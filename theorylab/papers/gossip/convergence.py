@@ -14,13 +14,13 @@ from theorylab.algorithms.gossip_projection import GossipRandomProjection
 from theorylab.arrays import Array, norm, squared
 from theorylab.engine.expectation import enumerate_step, every_weight_matrix
 from theorylab.networks.random_links import EdgeFailure, PoissonGossip
+from theorylab.papers.moments import Maker, exact_constant, step_cases, telling_cases
+from theorylab.papers.random_projection.convergence import drift, growth
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.polyhedra import HalfSpace
 from theorylab.problems.problem import Problem
 from theorylab.theory import strategies, trends
 from theorylab.theory.claim import Paper, Sides
-from theorylab.theory.drp import drift, growth
-from theorylab.theory.moments import Maker, exact_constant, step_cases, telling_cases
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import Tampered, broken
 from theorylab.theory.trends import Step, TrendCase, convergence, finite_sums, trend_cases

@@ -17,7 +17,7 @@ from theorylab.problems.constraints import ComponentStream, Constraints
 from theorylab.problems.polyhedra import Polyhedral
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
-from theorylab.theory.polyhedral import polyhedral_constant
+from theorylab.theory.constants.polyhedral import polyhedral_constant
 
 FORMS = ("network", "per-agent")
 _NEAR = 1e-4  # how far from X the ratio is measured: near its limit, and far above the projection's error

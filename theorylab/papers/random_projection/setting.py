@@ -12,16 +12,16 @@ from theorylab.engine.expectation import enumerate_step
 from theorylab.networks.base import PeriodicNetwork
 from theorylab.networks.build import network
 from theorylab.optimum.projection import project_on_all
+from theorylab.papers.basics import objectives_and_points
+from theorylab.papers.moments import exact_constant, step_cases
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.objectives import Objective, Quadratic
 from theorylab.problems.polyhedra import HalfSpace
 from theorylab.problems.problem import Problem
 from theorylab.problems.svm import SvmComponent
 from theorylab.theory import strategies
-from theorylab.theory.basics import objectives_and_points
 from theorylab.theory.claim import Paper, Sides
-from theorylab.theory.moments import exact_constant, step_cases
-from theorylab.theory.regularity import network_sampling
+from theorylab.theory.constants.regularity import network_sampling
 from theorylab.theory.strategies import Case
 from theorylab.theory.trends import ring_in_turn
 

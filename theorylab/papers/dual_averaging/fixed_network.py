@@ -16,13 +16,13 @@ from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.networks.build import network
 from theorylab.networks.spectrum import second_eigenpair
+from theorylab.papers.basics import small_graphs
+from theorylab.papers.dual_averaging.cases import DAW, Maker, RunCase, Trajectory, linear_case, run_cases
 from theorylab.problems.instances import hard_hitting_time, hard_problem
 from theorylab.problems.mirrors import MIRRORS
 from theorylab.problems.regularizers import Regularizer
 from theorylab.theory import strategies
-from theorylab.theory.basics import small_graphs
 from theorylab.theory.claim import Sides
-from theorylab.theory.daw_runs import DAW, Maker, RunCase, Trajectory, linear_case, run_cases
 from theorylab.theory.tampering import broken
 
 _SHORT = st.integers(1, 40)

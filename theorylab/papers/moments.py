@@ -19,8 +19,8 @@ from theorylab.problems.polyhedra import HalfSpace, Hyperplane
 from theorylab.problems.problem import Problem
 from theorylab.theory import strategies
 from theorylab.theory.claim import Paper, Sides
-from theorylab.theory.polyhedral import polyhedral_constant
-from theorylab.theory.regularity import network_sampling
+from theorylab.theory.constants.polyhedral import polyhedral_constant
+from theorylab.theory.constants.regularity import network_sampling
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
 

@@ -1,13 +1,15 @@
 """All the built-in claims."""
 
-from theorylab.theory import daw, daw_random, daw_spectra, drp, ts  # noqa: F401  (they add to their papers' claims)
-from theorylab.theory.basics import BASICS
+from theorylab.papers.basics import BASICS
+from theorylab.papers.diffusion import steady_state  # noqa: F401  (these modules add to their papers' claims)
+from theorylab.papers.diffusion.setting import TS
+from theorylab.papers.dual_averaging import fixed_network, random_network, spectra  # noqa: F401
+from theorylab.papers.dual_averaging.cases import DAW
+from theorylab.papers.gossip.convergence import GRP
+from theorylab.papers.random_projection import convergence  # noqa: F401
+from theorylab.papers.random_projection.setting import DRP
+from theorylab.papers.random_proximal.convergence import IIDUKA
 from theorylab.theory.claim import Claim, ClaimResult, check_claim
-from theorylab.theory.daw_runs import DAW
-from theorylab.theory.drp_setting import DRP
-from theorylab.theory.grp import GRP
-from theorylab.theory.iiduka import IIDUKA
-from theorylab.theory.ts_setting import TS
 
 PAPERS = (BASICS, DAW, DRP, GRP, IIDUKA, TS)
 

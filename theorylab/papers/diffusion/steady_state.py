@@ -10,17 +10,17 @@ from theorylab.algorithms.diffusion import COMBINE, ConsensusProjection, Penaliz
 from theorylab.arrays import Array, norm, squared
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve, solve_penalized
+from theorylab.papers.diffusion.setting import TS, convex_cases, noises, with_noise
+from theorylab.papers.moments import Maker
 from theorylab.problems.noise import GradientNoise, Noise
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.theory.claim import Sides
-from theorylab.theory.fixed_points import exact_bias, fixed_point, noiseless_step
-from theorylab.theory.moments import Maker
+from theorylab.theory.constants.fixed_points import exact_bias, fixed_point, noiseless_step
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
 from theorylab.theory.trends import TrendCase, trend_cases
-from theorylab.theory.ts_setting import TS, convex_cases, noises, with_noise
 
 _TRIALS = 200
 _STANDARD_ERRORS = 6

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
 from theorylab.arrays import Array, dot, norm, squared
 from theorylab.chance import generator
+from theorylab.papers.basics import objectives_and_points
+from theorylab.papers.moments import Maker, Moment, step_cases, supermartingale
 from theorylab.problems.objectives import Objective
 from theorylab.theory import strategies, trends
-from theorylab.theory.basics import objectives_and_points
 from theorylab.theory.claim import Paper, Sides
-from theorylab.theory.moments import Maker, Moment, step_cases, supermartingale
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
 from theorylab.theory.trends import convergence, trend_cases

@@ -11,13 +11,13 @@ from theorylab.engine.expectation import enumerate_step
 from theorylab.networks.build import network
 from theorylab.networks.weights import degrees, metropolis
 from theorylab.optimum.certified import solve_penalized
+from theorylab.papers.basics import small_graphs
 from theorylab.problems.noise import GradientNoise, Noise, StreamingLms
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.penalties import PENALTIES, AgentPenalties, Penalty
 from theorylab.problems.polyhedra import HalfSpace
 from theorylab.problems.problem import Problem
 from theorylab.theory import strategies
-from theorylab.theory.basics import small_graphs
 from theorylab.theory.claim import Paper, Sides
 from theorylab.theory.strategies import Case
 from theorylab.theory.trends import TrendCase, trend_cases

@@ -1,0 +1,1 @@
+"""Towfic and Sayed's penalized diffusion."""

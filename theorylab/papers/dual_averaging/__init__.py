@@ -1,0 +1,1 @@
+"""Duchi, Agarwal and Wainwright, "Dual Averaging for Distributed Optimization"."""

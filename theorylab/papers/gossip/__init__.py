@@ -1,0 +1,1 @@
+"""Lee and Nedić, "Asynchronous Gossip-Based Random Projection Algorithms for Fully Distributed Problems"."""

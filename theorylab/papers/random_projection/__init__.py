@@ -1,0 +1,1 @@
+"""Lee and Nedić, "Distributed Random Projection Algorithm for Convex Optimization"."""

@@ -1,0 +1,1 @@
+"""Iiduka, "Almost Sure Convergence of Random Projected Proximal and Subgradient Algorithms"."""

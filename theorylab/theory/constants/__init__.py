@@ -1,0 +1,1 @@
+"""Constants that the papers' statements need: regularity, and diffusion's fixed points."""
