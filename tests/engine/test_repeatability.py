@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import theorylab as tl
-from tests.core import samples
-from tests.core.samples import LARGE
+from tests.engine import samples
+from tests.engine.samples import LARGE
 from theorylab.chance import Choices, HashedChance, Stream, trial_keys
 from theorylab.engine.kernels import simulations
 from theorylab.engine.paths import simulate

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 import theorylab as tl
 from properties.support import assert_close, random_calls
-from tests.core import samples
-from tests.core.samples import LARGE, SMALL
+from tests.engine import samples
+from tests.engine.samples import LARGE, SMALL
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.chance import trial_keys
 from theorylab.engine.environment import COMPILED_AGENTS, World

@@ -9,7 +9,7 @@ import pytest
 
 import theorylab as tl
 from properties.support import SOLVER_POINT, assert_close, final_points, started
-from tests.core import samples
+from tests.engine import samples
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.problems.instances import hard_hitting_time, subnetwork_weights

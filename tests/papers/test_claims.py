@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import theorylab as tl
 from docs import claims_page
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_claims_page_is_current():
