@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.env import Env
 from theorylab.arrays import Array
@@ -36,20 +38,46 @@ class Tampered(Algorithm):
         return self.algorithm.estimate(state)
 
 
+BIAS = 0.2
+
+
+def _first_agent(env: Env) -> Array:
+    return np.arange(env.agents)[:, None] == 0
+
+
+def _wrong_objective(gradient: Callable[..., Array], prox: Callable[..., Array]) -> dict[str, Any]:
+    """The same wrong objective behind both calls. Agents outside the mask `only` still do nothing."""
+
+    def masked(only: Array | None, result: Array, otherwise: Any) -> Array:
+        return result if only is None else np.where(only, result, otherwise)
+
+    return {
+        "subgradient": lambda env, x, only=None: masked(only, gradient(env, env.subgradient(x, only)), 0.0),
+        "prox": lambda env, x, alpha, only=None: masked(only, prox(env, x, alpha), x),
+    }
+
+
 FAULTS: dict[str, dict[str, Any]] = {
     "no projection": {"project_random": lambda env, x, count=1: x},
     "a reflection for a projection": {"project_random": lambda env, x, count=1: 2 * env.project_random(x, count) - x},
     "an overshooting projection": {"project_random": lambda env, x, count=1: 4 * env.project_random(x, count) - 3 * x},
-    "a flipped gradient": {
-        "subgradient": lambda env, x, only=None: -env.subgradient(x, only),
-        "prox": lambda env, x, alpha: 2 * x - env.prox(x, alpha),
-    },
+    "a flipped gradient": _wrong_objective(lambda env, g: -g, lambda env, x, alpha: 2 * x - env.prox(x, alpha)),
+    "a constant gradient": _wrong_objective(lambda env, g: 0 * g - 1, lambda env, x, alpha: x + alpha),
+    "a biased gradient": _wrong_objective(
+        lambda env, g: g + BIAS, lambda env, x, alpha: env.prox(x - BIAS * alpha, alpha)
+    ),
+    "only one agent's objective": _wrong_objective(
+        lambda env, g: np.where(_first_agent(env), g, 0.0),
+        lambda env, x, alpha: np.where(_first_agent(env), env.prox(x, alpha), x),
+    ),
     "row-stochastic weights": {"mix": lambda env, a: 0.1 * env.mix(a) + 0.9 * a[..., :1, :]},
     "no mixing": {"mix": lambda env, a: a},
     "exact averaging": {"mix": lambda env, a: env.average(a)},
     "an oversized mirror step": {"mirror": lambda env, z, alpha, weight=0.0: env.mirror(z, 8 * alpha, weight)},
     "no penalty": {"penalty_gradient": lambda env, x, penalty: 0 * x},
-    "amplified noise": {"subgradient": lambda env, x: 5 * env.subgradient(x) - 4 * env.subgradient(x)},
+    "amplified noise": {
+        "subgradient": lambda env, x, only=None: 5 * env.subgradient(x, only) - 4 * env.subgradient(x, only)
+    },
 }
 
 
