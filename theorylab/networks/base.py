@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from theorylab.arrays import Array, Matrix, digest, finite_matrix
 from theorylab.chance import Chance
 from theorylab.errors import InputError
-from theorylab.networks.spectrum import spectral_gap
-from theorylab.networks.weights import check_weights, is_symmetric, sums_to_one, support
+from theorylab.networks.spectrum import chain_gap, spectral_gap
+from theorylab.networks.weights import check_weights, is_symmetric, pull, sums_to_one, support
 
 _DENSE_ENTRIES = 2500
 
@@ -119,11 +119,20 @@ class StaticNetwork(Network):
 
     @property
     def gap(self) -> float:
+        """1 - sigma_2(W). Where only W's columns sum to 1, the lesser `chain_gap` of W^T and of `pull_weights`."""
         if self._gap is None:
-            if "doubly_stochastic" not in self.traits:
-                raise InputError("the spectral gap is defined for doubly stochastic weights only")
-            self._gap = spectral_gap(self.weights)
+            if "doubly_stochastic" in self.traits:
+                self._gap = spectral_gap(self.weights)
+            elif sums_to_one(self.weights, 0):
+                self._gap = min(chain_gap(sp.csr_array(self.weights.T)), chain_gap(self.pull_weights))
+            else:
+                raise InputError("the spectral gap is defined only for weights whose columns sum to 1")
         return self._gap
+
+    @cached_property
+    def pull_weights(self) -> Matrix:
+        """Weights on the same links whose rows sum to 1: W itself if its rows do, and otherwise equal shares."""
+        return self.weights if sums_to_one(self.weights, 1) else pull(support(self.weights))
 
     @cached_property
     def is_average(self) -> bool:

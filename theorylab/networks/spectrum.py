@@ -8,9 +8,11 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, splu
 
 from theorylab.arrays import Array, Matrix
+from theorylab.errors import InputError
 from theorylab.networks.weights import identity, is_symmetric, laplacian, support
 
 DENSE_AGENTS = 400
+_POWER_STEPS = 1000
 
 
 def _start(n: int) -> Array:
@@ -23,15 +25,15 @@ def _largest_eigenvector(apply: object, n: int, restarts: int) -> Array:
     return eigsh(operator, k=1, which="LA", v0=_start(n), ncv=32, maxiter=restarts, tol=1e-11)[1][:, 0]
 
 
-def _least_eigenvector(matrix: Matrix, centred: bool) -> Array:
-    """For a symmetric matrix with eigenvalues in [0, 2]. If `centred`, among the vectors that sum to 0."""
+def _least_eigenvector(matrix: Matrix, null: Array) -> Array:
+    """For a symmetric matrix with eigenvalues in [0, 2], at right angles to `null`: a unit null vector, or zeros."""
     n = matrix.shape[0]
 
     def centre(v: Array) -> Array:
-        return v - v.mean() if centred else v
+        return v - (null @ v) * null
 
     if n <= DENSE_AGENTS or matrix.nnz > n * n / 4:
-        values, vectors = np.linalg.eigh(matrix.toarray() + (3 / n if centred else 0))
+        values, vectors = np.linalg.eigh(matrix.toarray() + 3 * np.outer(null, null))
         eigenspace = vectors[:, values <= values[0] + 1e-12]
         return eigenspace @ (eigenspace.T @ _start(n))
     # Lanczos stalls on a long, thin graph, which factorizes cheaply; an expander is the other way round.
@@ -47,7 +49,8 @@ def _least_eigenvector(matrix: Matrix, centred: bool) -> Array:
 
 def second_eigenpair(weights: Matrix) -> tuple[float, Array]:
     """1 - lambda_2 and its unit eigenvector, for symmetric weights whose rows sum to 1."""
-    vector = _least_eigenvector(laplacian(weights), centred=True)
+    n = weights.shape[0]
+    vector = _least_eigenvector(laplacian(weights), np.full(n, n**-0.5))
     vector = vector - vector.mean()
     vector /= np.linalg.norm(vector)
     # Summed over edges, the Rayleigh quotient keeps its relative accuracy however small it is.
@@ -56,8 +59,14 @@ def second_eigenpair(weights: Matrix) -> tuple[float, Array]:
 
 
 def least_eigenvalue(weights: Matrix) -> float:
-    vector = _least_eigenvector(identity(weights.shape[0]) + weights, centred=False)
+    vector = _least_eigenvector(identity(weights.shape[0]) + weights, np.zeros(weights.shape[0]))
     return float(vector @ (weights @ vector) / (vector @ vector))
+
+
+def _from_squared(squared_gap: float) -> float:
+    """1 - sigma from 1 - sigma^2, without cancellation."""
+    squared_gap = min(1.0, squared_gap)
+    return squared_gap / (1 + math.sqrt(1 - squared_gap))
 
 
 def spectral_gap(weights: Matrix) -> float:
@@ -65,13 +74,47 @@ def spectral_gap(weights: Matrix) -> float:
     if weights.shape[0] == 1:
         return 1.0
     if not is_symmetric(weights):
-        squared_gap = min(1.0, second_eigenpair(sp.csr_array(weights.T @ weights))[0])
-        return squared_gap / (1 + math.sqrt(1 - squared_gap))
+        return _from_squared(second_eigenpair(sp.csr_array(weights.T @ weights))[0])
     gap = second_eigenpair(weights)[0]
     # By Gershgorin's theorem no eigenvalue lies below 2 min_i w_ii - 1.
     if 2 * weights.diagonal().min() < gap:
         gap = min(gap, 1 + least_eigenvalue(weights))
     return min(gap, 1.0)
+
+
+def stationary(chain: Matrix) -> Array:
+    """The distribution pi with pi P = pi, for a strongly connected P whose rows sum to 1."""
+    n = chain.shape[0]
+    inflow, pi = sp.csr_array(chain.T), np.full(n, 1 / n)
+    for _ in range(_POWER_STEPS):
+        previous, pi = pi, (pi + inflow @ pi) / 2
+        if np.all(np.abs(pi - previous) <= 1e-14 * pi):
+            return pi
+    # Entries can differ by hundreds of orders. They keep their relative accuracy when a large one is held fixed.
+    rest = np.arange(n) != pi.argmax()
+    balance = sp.csr_array(laplacian(chain).T)[rest]
+    factor = splu(sp.csc_array(balance[:, rest]), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    pi = np.ones(n)
+    pi[rest] = factor.solve(-(balance @ ~rest))
+    return pi / pi.sum()
+
+
+def chain_gap(chain: Matrix) -> float:
+    """1 - sigma_2(D P D^-1) with D = diag(sqrt(pi)), for P whose rows sum to 1 and its stationary distribution pi.
+
+    One product with P shrinks a vector's distance from consensus by at least this share, in the norm weighted by pi.
+    """
+    pi = stationary(chain)
+    if not pi.min() > 1e-300:
+        raise InputError("these weights have no usable gap: some agent's share of the mixed value is below 1e-300")
+    root = np.sqrt(pi)
+    balanced = sp.diags_array(root) @ chain @ sp.diags_array(1 / root)
+    square = sp.coo_array(balanced.T @ balanced)
+    vector = _least_eigenvector(sp.csr_array(identity(len(pi)) - square), root)
+    vector = vector - (root @ vector) * root
+    differences = vector[square.row] / root[square.row] - vector[square.col] / root[square.col]
+    flows = square.data * root[square.row] * root[square.col]
+    return _from_squared(float(flows @ differences**2 / 2 / (vector @ vector)))
 
 
 def square_gap(line: Matrix, edge_weight: float) -> float:

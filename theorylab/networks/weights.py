@@ -79,6 +79,11 @@ def push(adjacency: Matrix) -> Matrix:
     return sp.csr_array(links / links.sum(axis=0))
 
 
+def pull(adjacency: Matrix) -> Matrix:
+    """Each agent averages its own value and those it receives. Only the rows sum to 1."""
+    return sp.csr_array(push(adjacency.T).T)
+
+
 RULES: dict[str, Callable[[Matrix], Matrix]] = {
     "max-degree": max_degree,
     "lazy": lazy,
