@@ -57,6 +57,11 @@ LOSSES = {
     ),
     "least-squares": (lambda u, y: (u - y) ** 2 / 2, lambda u, y: u - y, lambda u, y: cp.square(u - y) / 2),
     "absolute": (lambda u, y: abs(u - y), lambda u, y: np.sign(u - y), lambda u, y: cp.abs(u - y)),
+    "huber": (
+        lambda u, y: (u - y) ** 2 / 2 if abs(u - y) <= 1 else abs(u - y) - 0.5,
+        lambda u, y: u - y if abs(u - y) <= 1 else np.sign(u - y),
+        lambda u, y: cp.huber(u - y) / 2,
+    ),
     "linear": (lambda u, y: y * u, lambda u, y: y, lambda u, y: y * u),
 }
 

@@ -59,6 +59,7 @@ def data_problem(
     *,
     loss: str = "hinge",
     radius: float | None = 5.0,
+    ridge: float = 0.0,
     split: str = "shuffled",
     seed: int = 0,
     **options: Any,
@@ -67,14 +68,17 @@ def data_problem(
 
     Args:
         features: an array or sparse matrix with a row for each example. They are used as they are, with no bias.
-        loss: "hinge", "logistic", "least-squares", "absolute" or "linear".
-        radius: of the ball; None for no constraint.
+        loss: "hinge", "logistic", "least-squares", "absolute", "huber" or "linear".
+        radius: of the ball; None or infinity for no constraint.
+        ridge: adds ridge |x|^2 / 2 to every f_i.
         split: "shuffled", "in-order", "label" or "dirichlet:0.5". The mean of the f_i is the same for all of them.
         options: passed on to `Problem`.
     """
     features, labels = checked_data(features, labels, look_up("loss", loss, LOSSES).signed)
-    objective = SampleLoss(loss, features, labels, deal(labels, agents, split, generator(seed, "split")))
-    return Problem(objective, None if radius is None else origin_ball(objective.dim, radius), **options)
+    objective = SampleLoss(loss, features, labels, deal(labels, agents, split, generator(seed, "split")), ridge)
+    return Problem(
+        objective, None if radius is None or radius == math.inf else origin_ball(objective.dim, radius), **options
+    )
 
 
 def svm_problem(features: Any, labels: Any, agents: int = 1, *, cost: float = 1.0, seed: int = 0) -> Problem:

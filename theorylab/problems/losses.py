@@ -150,6 +150,31 @@ class Absolute(Loss):
         return cp.abs(u - y)
 
 
+class Huber(Loss):
+    """(u - y)^2 / 2 where |u - y| <= 1, and |u - y| - 1/2 beyond."""
+
+    name, curvature = "huber", 1.0
+
+    def value(self, u: Array, y: Array) -> Array:
+        slope = self.slope(u, y)
+        return slope * (u - y - slope / 2)
+
+    def slope(self, u: Array, y: Array) -> Array:
+        return np.clip(u - y, -1, 1)
+
+    def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
+        return np.clip((u - y) / (1 + t), -1, 1)
+
+    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
+        s = np.clip(s, -1, 1)
+        return s, -s * y - s**2 / 2
+
+    def expression(self, u: Any, y: Array) -> Any:
+        import cvxpy as cp
+
+        return cp.huber(u - y, 1) / 2
+
+
 class Linear(Loss):
     """y u"""
 
@@ -176,4 +201,6 @@ class Linear(Loss):
         return np.abs(y)
 
 
-LOSSES: dict[str, Loss] = {loss.name: loss for loss in (Hinge(), Logistic(), LeastSquares(), Absolute(), Linear())}
+LOSSES: dict[str, Loss] = {
+    loss.name: loss for loss in (Hinge(), Logistic(), LeastSquares(), Absolute(), Huber(), Linear())
+}

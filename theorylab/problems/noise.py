@@ -66,8 +66,8 @@ class SampledRow(Noise):
         return objective.sampled_subgradient(x, chance.choose(Stream.NOISE, objective.row_choices))
 
     def moments(self, objective: SampleLoss, reach: float) -> tuple[float, float]:
-        # E|estimate|^2 is at most (rows held) * (sum of the rows' weighted slopes)^2.
-        return 0.0, float(np.diff(objective.offsets).max() * objective.lipschitz(reach) ** 2)
+        # E|estimate|^2 is at most (rows held) * (sum of the rows' weighted slopes)^2. The ridge adds no noise.
+        return 0.0, float(np.diff(objective.offsets).max() * objective.loss_lipschitz(reach) ** 2)
 
 
 @dataclass(frozen=True)

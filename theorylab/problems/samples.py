@@ -13,6 +13,7 @@ from theorylab.chance import Choices
 from theorylab.errors import InputError, look_up, require_count, require_positive, unknown_name
 from theorylab.limits import MAX_FEATURES, check_limit, check_memory
 from theorylab.problems.losses import LOSSES
+from theorylab.problems.numbers import non_negative
 from theorylab.problems.objectives import Minorant, Model, Objective
 
 SPLITS = ("shuffled", "in-order", "label", "dirichlet")
@@ -83,13 +84,14 @@ def checked_data(features: Any, targets: Any, signed: bool) -> tuple[Matrix, Arr
 
 
 class SampleLoss(Objective):
-    """f_i(x) = sum of w_j loss(<a_j, x>, y_j) over agent i's rows. Sparse features stay sparse.
+    """f_i(x) = sum of w_j loss(<a_j, x>, y_j) over agent i's rows, plus ridge |x|^2 / 2.
 
-    Without a deal, agent j holds row j. The attributes `features`, `targets` and `weights` list the rows agent by
-    agent, and agent i has those from `offsets[i]` to `offsets[i + 1]`.
+    Sparse features stay sparse. Without a deal, agent j holds row j. The attributes `features`, `targets` and
+    `weights` list the rows agent by agent, and agent i has those from `offsets[i]` to `offsets[i + 1]`.
     """
 
-    def __init__(self, loss: str, features: Any, targets: Any, deal: Deal | None = None) -> None:
+    def __init__(self, loss: str, features: Any, targets: Any, deal: Deal | None = None, ridge: float = 0.0) -> None:
+        self.ridge = non_negative("the ridge", ridge)
         self.loss = look_up("loss", loss, LOSSES)
         features, targets = checked_data(features, targets, self.loss.signed)
         deal = deal or deal_evenly(np.arange(len(targets)), np.arange(len(targets)))
@@ -108,7 +110,7 @@ class SampleLoss(Objective):
         owners = np.concatenate([part.owners + number * part.agents for number, part in enumerate(parts)])
         everything = Deal(owners, np.arange(len(owners)), np.concatenate([part.weights for part in parts]))
         targets = np.concatenate([part.targets for part in parts])
-        return cls(parts[0].loss.name, stack([part.features for part in parts]), targets, everything)
+        return cls(parts[0].loss.name, stack([part.features for part in parts]), targets, everything, parts[0].ridge)
 
     @cached_property
     def _blocks(self) -> tuple[Matrix, Matrix]:
@@ -136,18 +138,20 @@ class SampleLoss(Objective):
     def smoothness(self) -> float:
         if self.loss.curvature == np.inf:
             return np.inf
-        return self.loss.curvature * float(self._per_agent(self.weights * row_norms(self.features) ** 2).max())
+        trace = float(self._per_agent(self.weights * row_norms(self.features) ** 2).max())
+        return self.loss.curvature * trace + self.ridge
 
     @cached_property
     def convexity(self) -> float:
         if self.loss.name != "least-squares" or np.diff(self.offsets).min() < self.dim:
-            return 0.0
+            return self.ridge
         scaled = dense(self.features) * np.sqrt(self.weights)[:, None]
         values = np.linalg.eigvalsh([rows.T @ rows for rows in np.split(scaled, self.offsets[1:-1])])
-        return float(values.min()) if values.min() > 1e-12 * values.max() else 0.0
+        return self.ridge + (float(values.min()) if values.min() > 1e-12 * values.max() else 0.0)
 
     def values(self, x: Array) -> Array:
-        return self._per_agent(self.weights * self.loss.value(self._predict(x), self.targets))
+        losses = self._per_agent(self.weights * self.loss.value(self._predict(x), self.targets))
+        return losses + self.ridge * squared(x) / 2 if self.ridge else losses
 
     def mean(self, x: Array) -> Array:
         features, targets, weights = self._pooled
@@ -157,20 +161,33 @@ class SampleLoss(Objective):
             dot(self.loss.value(np.ascontiguousarray((features @ points[first : first + chunk].T).T), targets), weights)
             for first in range(0, len(points), chunk)
         ]
-        return np.concatenate(parts).reshape(x.shape[:-1])
+        losses = np.concatenate(parts).reshape(x.shape[:-1])
+        return losses + self.ridge * squared(x) / 2 if self.ridge else losses
+
+    def _with_ridge(self, gradient: Array, x: Array) -> Array:
+        return gradient + self.ridge * x if self.ridge else gradient
 
     def subgradient(self, x: Array) -> Array:
-        return self._combine_rows(self.weights * self.loss.slope(self._predict(x), self.targets))
+        return self._with_ridge(self._combine_rows(self.weights * self.loss.slope(self._predict(x), self.targets)), x)
 
     @cached_property
     def row_choices(self) -> Choices:
         return Choices(self.offsets)
 
     def sampled_subgradient(self, x: Array, rows: Array) -> Array:
-        """The unbiased estimate from one uniformly drawn row of each agent, given shaped (trials, agents)."""
-        drawn = rows[..., self.owners] == np.arange(len(self.owners))
-        scale = self.weights * np.diff(self.offsets)[self.owners]
-        return self._combine_rows(drawn * scale * self.loss.slope(self._predict(x), self.targets))
+        """The unbiased estimate from rows that each agent drew uniformly from its own, numbered as in `features`.
+
+        They are shaped (trials, agents), or (trials, agents, count) for the mean of `count` such estimates.
+        """
+        rows = rows if rows.ndim == x.ndim else rows[..., None]
+        scale = self.weights * np.diff(self.offsets)[self.owners] / rows.shape[-1]
+        if rows.shape[-1] > 1 and not sp.issparse(self.features):
+            features = self.features[rows]
+            slopes = scale[rows] * self.loss.slope(dot(features, x[..., None, :]), self.targets[rows])
+            return self._with_ridge((slopes[..., None] * features).sum(axis=-2), x)
+        times_drawn = (rows[..., self.owners, :] == np.arange(len(self.owners))[:, None]).sum(axis=-1)
+        slopes = times_drawn * scale * self.loss.slope(self._predict(x), self.targets)
+        return self._with_ridge(self._combine_rows(slopes), x)
 
     @cached_property
     def _slots(self) -> list[tuple[Array, Array, Array]]:
@@ -181,6 +198,8 @@ class SampleLoss(Objective):
         return [(dense(self.features[rows]), self.targets[rows], self.weights[rows] * real) for rows, real in held]
 
     def prox(self, x: Array, alpha: float | Array) -> Array:
+        if self.ridge:
+            x, alpha = x / (1 + alpha * self.ridge), alpha / (1 + alpha * self.ridge)
         # Coordinate ascent on the dual: exact after one sweep where each agent has one row.
         point = np.array(x, dtype=float)
         step = np.broadcast_to(alpha, (*point.shape[:-1], 1))[..., 0]
@@ -204,6 +223,10 @@ class SampleLoss(Objective):
         )
 
     def lipschitz(self, reach: float, order: float = 2) -> float:
+        return self.loss_lipschitz(reach, order) + self.ridge * reach
+
+    def loss_lipschitz(self, reach: float, order: float = 2) -> float:
+        """As `lipschitz`, without the ridge."""
         lengths = row_norms(self.features)
         sizes = lengths if order == 2 else dense(abs(self.features).max(axis=1)).ravel()
         return float(self._per_agent(self.weights * sizes * self.loss.steepest(lengths * reach, self.targets)).max())
@@ -217,8 +240,8 @@ class SampleLoss(Objective):
 
         def minorant(point: Array) -> Minorant:
             slopes, intercepts = self.loss.tangent(link.dual_value / np.where(weights > 0, weights, 1), targets)
-            return Minorant(
-                float(weights @ (slopes * (features @ point) + intercepts)), features.T @ (weights * slopes)
-            )
+            value = float(weights @ (slopes * (features @ point) + intercepts) + self.ridge * squared(point) / 2)
+            return Minorant(value, features.T @ (weights * slopes) + self.ridge * point, self.ridge)
 
-        return Model(weights @ self.loss.expression(predictions, targets), minorant, [link])
+        losses = weights @ self.loss.expression(predictions, targets)
+        return Model(losses + self.ridge * cp.sum_squares(x) / 2 if self.ridge else losses, minorant, [link])
