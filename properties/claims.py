@@ -2,11 +2,13 @@
 
 import os
 import re
+from dataclasses import replace
 
 import pytest
 from hypothesis import settings
 
 import theorylab as tl
+from theorylab.theory.claim import with_terms_scaled
 
 # Which file checks which claims, by the start of their ids. The first match counts.
 HOMES = {
@@ -27,6 +29,24 @@ def home_of(id):
     return next(home for home, pattern in HOMES.items() if re.match(pattern, id))
 
 
+def assert_terms_are_witnessed(claim, result):
+    """The stored cases alone reject the deletion of any term, but for those that the claim lists as unneeded."""
+    assert claim.unneeded.keys() <= result.terms.keys()
+    if not result.terms:
+        return
+    # Each stored case is evaluated once, and not once for each term.
+    evaluated = [claim.sides(claim.subject, case) for case in claim.stored()]
+    stored = replace(claim, cases=None, stored=lambda: evaluated, sides=lambda _, sides: sides)
+    needs = tl.check_claim(stored).terms
+    for term, need in result.terms.items():
+        if term in claim.unneeded:
+            assert need is None or need <= 0, f"a case needs {term!r}; store it: {result.witnesses[term]}"
+        else:
+            assert needs.get(term), f"no stored case has the term {term!r}"
+            factor = 2 / needs[term] if term in result.gains else 0
+            assert tl.check_claim(with_terms_scaled(stored, {term: factor})).verdict == "fail", term
+
+
 def claim_tests(home):
     claims = [claim for id, claim in tl.claims().items() if home_of(id) == home]
     quick = settings().derandomize
@@ -34,9 +54,10 @@ def claim_tests(home):
 
     @pytest.mark.parametrize("claim", claims, ids=lambda claim: claim.id)
     def test_claim(claim):
-        result = tl.check_claim(claim, examples=claim.examples * effort, seed=seed)
+        result = tl.check_claim(claim, examples=claim.examples * effort, seed=seed, steer=not quick)
         assert result.verdict == ("refuted" if claim.corrected else "pass"), (seed, result)
         assert claim.corrected in (None, *tl.claims())
+        assert_terms_are_witnessed(claim, result)
 
     pairs = [pytest.param(claim, name, id=f"{claim.id}: {name}") for claim in claims for name in claim.broken]
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+from theorylab.cli.checking import _save_scripts
 from theorylab.cli.options import Json, Out, Parallel, Seed, argument, command, option
 from theorylab.errors import InputError, unknown_name
 
@@ -24,6 +25,63 @@ def _claims_named(name: str) -> list[Any]:
     return chosen
 
 
+def _row(claim: Any, result: Any) -> dict[str, Any]:
+    return {
+        "id": claim.id,
+        "verdict": str(result.verdict),
+        "slip": claim.slip,
+        "tightness": result.tightness,
+        "cases": result.checked,
+        "lhs": result.lhs,
+        "rhs": result.rhs,
+        "terms": result.terms,
+        "gains": list(result.gains),
+    }
+
+
+def _scripts(name: str, claim: Any, result: Any, witnesses: bool) -> dict[str, str | None]:
+    """For a user's claim, the script of its counterexample, or those of its terms' witnesses."""
+    from theorylab.validation.scripts import claim_script
+
+    file, _, variable = name.rpartition(":")
+    file = str(Path(file).resolve())
+    if result.lhs is not None:
+        return {variable: claim_script(file, variable, result.case, f"{claim.id}: {result.lhs!r} > {result.rhs!r}")}
+    return {
+        f"witness {number} {term}": claim_script(file, variable, case, f"{claim.id}: the case that most needs {term!r}")
+        for number, (term, case) in enumerate(result.witnesses.items() if witnesses else (), 1)
+    }
+
+
+def _show(chosen: list[Any], results: list[Any]) -> None:
+    from theorylab.cli import console
+    from theorylab.evidence.report import Table
+    from theorylab.theory.claim import SLIPS
+    from theorylab.validation.scripts import described
+
+    rows = [_row(claim, result) for claim, result in zip(chosen, results, strict=True)]
+    slips = [slip for slip in SLIPS if any(claim.slip == slip for claim in chosen)]
+    columns = ["id", "verdict", *["slip"] * bool(slips), "tightness", "cases", "lhs", "rhs"]
+    console.show(Table("", columns, [[row[column] for column in columns] for row in rows]))
+    needs = [
+        [*[claim.id] * (len(chosen) > 1), term, need, result.reading(term)]
+        for claim, result in zip(chosen, results, strict=True)
+        for term, need in result.terms.items()
+    ]
+    if needs:
+        console.show(Table("", [*["id"] * (len(chosen) > 1), "term", "need", "reading"], needs))
+    if len(chosen) == 1:
+        (claim,), (result,) = chosen, results
+        console.show(*[f"{claim.source}: {claim.statement}".removeprefix(": ")] * bool(claim.statement))
+        if result.lhs is not None:
+            console.show(
+                f"The left side, {result.lhs:.9g}, exceeds the right, {result.rhs:.9g}, at:",
+                *described(result.case).splitlines(),
+            )
+        console.show(*[f"The corrected form is {claim.corrected}."] * bool(claim.corrected))
+    console.show(*(f"{slip.capitalize()}: {SLIPS[slip]}." for slip in slips))
+
+
 @command("claim")
 def _claim(
     *,
@@ -40,11 +98,9 @@ def _claim(
     from functools import partial
 
     from theorylab.cli import console
-    from theorylab.evidence.report import Table
     from theorylab.papers.catalog import check_by_id
     from theorylab.sweeps.sweep import spread
     from theorylab.theory.claim import check_claim
-    from theorylab.validation.scripts import claim_script, described
     from theorylab.verdicts import EVIDENCE_NOTE, overall
 
     with console.working("claim") as progress:
@@ -57,43 +113,17 @@ def _claim(
                 [c.id for c in chosen],
                 console.workers_of(parallel, progress),
             )
-    rows = [
-        {
-            "id": c.id,
-            "verdict": str(r.verdict),
-            "tightness": r.tightness,
-            "cases": r.checked,
-            "lhs": r.lhs,
-            "rhs": r.rhs,
-        }
-        for c, r in zip(chosen, results, strict=True)
-    ]
-    claim, result, path = chosen[0], results[0], None
     file, _, variable = name.rpartition(":")
+    paths = {}
     if file:
-        script = (
-            None
-            if result.lhs is None
-            else claim_script(
-                str(Path(file).resolve()), variable, result.case, f"{claim.id}: {result.lhs!r} > {result.rhs!r}"
-            )
-        )
-        path = _save_scripts(out or console.OUTPUT / "claim" / variable, {variable: script}).get(variable)
+        scripts = _scripts(name, chosen[0], results[0], witnesses=out is not None)
+        paths = _save_scripts(out or console.OUTPUT / "claim" / variable, scripts)
     verdict = overall(each.verdict for each in results)
     if as_json:
-        console.show_json({"verdict": verdict, "seed": seed, "claims": rows, "script": path})
-        return console.STATUS[verdict]
-    console.show(Table("", list(rows[0]), [list(row.values()) for row in rows]))
-    if len(chosen) == 1:
-        console.show(*[f"{claim.source}: {claim.statement}".removeprefix(": ")] * bool(claim.statement))
-        if result.lhs is not None:
-            console.show(
-                f"The left side, {result.lhs:.9g}, exceeds the right, {result.rhs:.9g}, at:",
-                *described(result.case).splitlines(),
-            )
-        console.show(
-            *[f"The corrected form is {claim.corrected}."] * bool(claim.corrected),
-            *[f"reproduce: python {path}"] * bool(path),
-        )
-    console.show(*[EVIDENCE_NOTE] * any(results))
+        rows = [_row(claim, result) for claim, result in zip(chosen, results, strict=True)]
+        console.show_json({"verdict": verdict, "seed": seed, "claims": rows, "script": paths.get(variable)})
+    else:
+        _show(chosen, results)
+        console.show(*(f"{'reproduce' if key == variable else 'witness'}: python {paths[key]}" for key in paths))
+        console.show(*[EVIDENCE_NOTE] * any(results))
     return console.STATUS[verdict]

@@ -1,5 +1,7 @@
 """All the built-in claims."""
 
+from dataclasses import replace
+
 from theorylab.papers.basics import BASICS
 from theorylab.papers.diffusion import steady_state  # noqa: F401  (these modules add to their papers' claims)
 from theorylab.papers.diffusion.setting import TS
@@ -25,4 +27,4 @@ def claims() -> dict[str, Claim]:
 
 def check_by_id(id: str, examples: int | None = None, seed: int = 0) -> ClaimResult:
     """`check_claim` in a form that can be sent to a worker, as a claim's strategies cannot be."""
-    return check_claim(claims()[id], examples=examples, seed=seed)
+    return replace(check_claim(claims()[id], examples=examples, seed=seed), witnesses={})

@@ -25,7 +25,7 @@ from theorylab.networks.weights import degrees, laplacian, max_degree
 from theorylab.papers.dual_averaging.cases import DAW, Maker, RunCase, linear_case, run_cases
 from theorylab.problems.noise import GradientNoise
 from theorylab.theory import strategies
-from theorylab.theory.claim import FALSE_ALARM, Sides
+from theorylab.theory.sides import FALSE_ALARM, Sides
 from theorylab.theory.tampering import broken
 
 _TRIALS = 64
