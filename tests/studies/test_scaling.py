@@ -7,9 +7,9 @@ import pytest
 
 import theorylab as tl
 from theorylab.evidence.times import Times
-from theorylab.studies.calibration import Calibration
 from theorylab.studies.cells import TunedCell
 from theorylab.studies.ensembles import Quadratics, SphereSamples
+from theorylab.studies.scaling.calibration import Calibration
 
 HERE = tl.Workers(jobs=1)
 

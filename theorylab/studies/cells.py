@@ -1,5 +1,6 @@
 """The units of a sweep: each measures hitting times for one algorithm on one network."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -29,6 +30,16 @@ _FURTHEST_GAIN = 60
 _PATIENCE = 100
 _COMPILED_SECONDS_PER_NUMBER = 1.5e-9
 _GENERAL_SECONDS = 4e-9, 25e-6  # for each number, and for each step
+# In units of R^2 L^2 / (eps^2 gap): the usual T under Theorem 2's step, and the step at which a run is censored.
+_USUAL_STEPS = 2
+_BUDGET = 32
+
+
+def theorem_steps(ensemble: Ensemble, eps: float, gap: float) -> tuple[float, int]:
+    """The usual T under Theorem 2's step, and the step at which to censor a run."""
+    problem = ensemble.problem(3, 0)
+    unit = (problem.radius * problem.lipschitz / eps) ** 2 / gap
+    return _USUAL_STEPS * unit, math.ceil(min(max(_BUDGET * unit, 10_000), 1e15))
 
 
 def gap_or_guess(network: Network) -> float:

@@ -16,9 +16,8 @@ from theorylab.evidence.fits import geometric_means
 from theorylab.evidence.report import Series
 from theorylab.evidence.times import Times
 from theorylab.networks.base import Network
-from theorylab.studies.cells import HittingCell, TunedCell
+from theorylab.studies.cells import HittingCell, TunedCell, theorem_steps
 from theorylab.studies.ensembles import SphereSamples
-from theorylab.studies.scaling import theorem_steps
 from theorylab.sweeps.sweep import Workers, sweep
 
 EPS = 0.1

@@ -12,9 +12,8 @@ from theorylab.evidence.fits import Judgement, geometric_means, judge_match
 from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value
 from theorylab.evidence.times import TOLERANCE, Times
 from theorylab.networks.base import Network
-from theorylab.studies.cells import HittingCell, gap_or_guess
+from theorylab.studies.cells import HittingCell, gap_or_guess, theorem_steps
 from theorylab.studies.ensembles import Ensemble
-from theorylab.studies.scaling import theorem_steps
 from theorylab.sweeps.sweep import Workers, sweep
 from theorylab.verdicts import Verdict
 

@@ -1,0 +1,89 @@
+"""T(eps; n) on families of graphs, under protocols that tell the network's effect from the step size's."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from theorylab.algorithms.base import check_fit
+from theorylab.algorithms.catalog import as_algorithm
+from theorylab.engine.running import available_cores
+from theorylab.errors import look_up
+from theorylab.evidence.report import Report
+from theorylab.studies.scaling.calibration import Calibration
+from theorylab.studies.scaling.measuring import calibration_plans, cells_of, measure, plan
+from theorylab.studies.scaling.report import scaling_report
+from theorylab.studies.scaling.settings import PRESETS, Settings, sized_graph
+from theorylab.sweeps.sweep import Workers
+
+__all__ = ["scaling", "sized_graph"]
+
+
+def _duration(cells: Sequence[Any], workers: Workers) -> str:
+    cores = min(workers.jobs or available_cores(), available_cores())
+    seconds = sum(cell.cost * math.ceil(cell.trials / cell.batch) for cell in cells) / cores + 10
+    amount, unit = (
+        (seconds / 3600, "hours")
+        if seconds > 5400
+        else (seconds / 60, "minutes")
+        if seconds > 90
+        else (seconds, "seconds")
+    )
+    return f"Estimated time: about {float(f'{amount:.2g}'):g} {unit} on {cores} core(s), less what is already stored."
+
+
+def scaling(
+    algorithm: Any = "dual-averaging",
+    *,
+    graphs: Sequence[str] = ("cycle", "grid", "expander"),
+    sizes: Sequence[int] | None = None,
+    protocols: Sequence[str] | None = None,
+    eps: float = 0.1,
+    trials: int | None = None,
+    preset: str = "quick",
+    data: tuple[Any, Any] | None = None,
+    loss: str | None = None,
+    radius: float = 5.0,
+    split: str = "shuffled",
+    weights: str = "max-degree",
+    step_factor: float | None = None,
+    max_iterations: int | None = None,
+    seed: int = 0,
+    workers: Workers | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> Report:
+    """Measure T(eps; n), fit its exponents, and judge them. `report.data["fits"]` has the numbers.
+
+    Args:
+        graphs: families, with options if need be, such as "cycle:k=2".
+        sizes, protocols, trials, step_factor: by default the preset's, "quick" or "paper".
+        data: features and labels to deal out (by `split`), in place of generated samples.
+        step_factor: multiplies the algorithm's own steps in the protocols that do not tune them.
+        max_iterations: where a run is censored; by default 32 R^2 L^2 / (eps^2 gap).
+        notify: is given an estimate of the time before the runs begin.
+    """
+    chosen, workers = look_up("preset", preset, PRESETS), workers or Workers()
+    settings = Settings(
+        algorithm=as_algorithm(algorithm),
+        preset=chosen,
+        graphs=graphs,
+        sizes=sizes,
+        protocols=list(dict.fromkeys(chosen.protocols if protocols is None else protocols)),
+        eps=eps,
+        trials=chosen.trials if trials is None else trials,
+        data=data,
+        loss=loss,
+        radius=radius,
+        split=split,
+        weights=weights,
+        step_factor=chosen.step_factor if step_factor is None else step_factor,
+        max_iterations=max_iterations,
+        seed=seed,
+    )
+    smallest = settings.networks[graphs[0]][0]
+    check_fit(settings.algorithm, settings.ensemble.problem(smallest.agents, 0), smallest)
+    plans = [plan(settings), *calibration_plans(settings)]
+    if notify:
+        notify(_duration(cells_of(plans), workers))
+    curves, own, multiplied = measure(plans, workers)
+    calibrations = [Calibration(a.graph, a.times, b.times) for a, b in zip(own, multiplied, strict=True)]
+    return scaling_report(settings, curves, calibrations)

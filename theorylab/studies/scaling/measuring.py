@@ -1,0 +1,110 @@
+"""The cells of a scaling experiment, and running them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from theorylab.algorithms.base import unmet
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.evidence.times import Times
+from theorylab.networks.base import StaticNetwork
+from theorylab.networks.build import network
+from theorylab.networks.spectrum import second_eigenpair
+from theorylab.studies.cells import HardCell, HittingCell, TunedCell, hard_instance, theorem_steps
+from theorylab.studies.ensembles import SphereSamples
+from theorylab.studies.scaling.report import Curve
+from theorylab.studies.scaling.settings import CALIBRATION, PRESETS, Settings
+from theorylab.sweeps.sweep import Workers, sweep
+
+Plan: TypeAlias = list[tuple[Curve, list[Any]]]  # each curve, still without results, and a cell for each of its sizes
+
+
+@lru_cache(maxsize=16)
+def _complete(n: int) -> StaticNetwork:
+    return network(f"complete:{n}")
+
+
+def _cell(settings: Settings, protocol: str, graph: str, net: StaticNetwork) -> HittingCell | HardCell:
+    tags = {"protocol": protocol, "graph": graph, "n": net.agents}
+    if protocol == "hard":
+        trials = 1 if type(settings.algorithm) is DualAveraging else settings.trials
+        last = settings.max_iterations or math.ceil(100 / net.gap) + 1000
+        return HardCell(settings.algorithm, net, last, trials, settings.seed, tags)
+    usual, budget = theorem_steps(settings.ensemble, settings.eps, net.gap)
+    common = settings.eps, settings.max_iterations or budget
+    if protocol.startswith("tuned"):
+        order = np.argsort(second_eigenpair(net.weights)[1], kind="stable") if protocol == "tuned-sorted" else None
+        expected = usual * math.sqrt(net.gap) / 10 if order is None else usual / 25
+        return TunedCell(
+            settings.algorithm,
+            settings.ensemble,
+            net,
+            *common,
+            expected,
+            settings.trials,
+            settings.seed,
+            order=order,
+            tags=tags,
+        )
+    return HittingCell(
+        settings.algorithm,
+        replace(settings.ensemble, samples=None) if protocol == "fresh" else settings.ensemble,  # type: ignore[type-var]
+        _complete(net.agents) if protocol == "control" else net,
+        *common,
+        usual / settings.step_factor**2,
+        settings.trials,
+        settings.seed,
+        gain=settings.step_factor,
+        told_gap=net.gap if protocol == "control" else None,
+        tags=tags,
+    )
+
+
+def _skip_reason(settings: Settings, protocol: str, net: StaticNetwork) -> str | None:
+    if protocol == "fresh" and not isinstance(settings.ensemble, SphereSamples):
+        return "needs the paper's generated samples"
+    if protocol == "hard" and (needs := unmet(settings.algorithm, hard_instance(net), net)):
+        return f"the algorithm needs {needs[0]}"
+    return None
+
+
+def plan(settings: Settings) -> Plan:
+    """A control is a ratio to `theorem`, which is therefore run with it."""
+    needs_baseline = "control" in settings.protocols and "theorem" not in settings.protocols
+    planned = []
+    for protocol in [*["theorem"] * needs_baseline, *settings.protocols]:
+        for graph, nets in settings.networks.items():
+            skipped = _skip_reason(settings, protocol, nets[0])
+            exact = protocol == "hard" and type(settings.algorithm) is DualAveraging
+            times = Times([net.agents for net in nets], [], exact)
+            curve = Curve(protocol, graph, [net.gap for net in nets], times, skipped)
+            if protocol == "hard":
+                curve = replace(curve, eigenvalue_gaps=[second_eigenpair(net.weights)[0] for net in nets])
+            planned.append((curve, [] if skipped else [_cell(settings, protocol, graph, net) for net in nets]))
+    return planned
+
+
+def calibration_plans(settings: Settings) -> list[Plan]:
+    """Where the paper preset multiplies the steps: smaller runs with the algorithm's own, and with the multiplied."""
+    if settings.step_factor == 1 or settings.preset is not PRESETS["paper"]:
+        return [[], []]
+    small = replace(settings, preset=CALIBRATION, sizes=None, protocols=["theorem"], trials=CALIBRATION.trials)
+    return [plan(replace(small, step_factor=1.0)), plan(small)]
+
+
+def cells_of(plans: Sequence[Plan]) -> list[Any]:
+    return [cell for planned in plans for _, cells in planned for cell in cells]
+
+
+def measure(plans: Sequence[Plan], workers: Workers) -> list[list[Curve]]:
+    """Each plan's curves with their results. All run in one sweep."""
+    results = iter(sweep(cells_of(plans), workers))
+
+    def filled(curve: Curve, cells: Sequence[Any]) -> Curve:
+        return replace(curve, times=replace(curve.times, results=[next(results) for _ in cells]))
+
+    return [[filled(curve, cells) for curve, cells in planned] for planned in plans]

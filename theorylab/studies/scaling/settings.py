@@ -1,0 +1,125 @@
+"""What a scaling experiment is asked to measure, checked once and handed to every part of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from theorylab.algorithms.base import Algorithm, requirements
+from theorylab.errors import InputError, look_up, require_count, require_positive
+from theorylab.limits import MAX_TRIALS, check_limit
+from theorylab.networks.base import StaticNetwork
+from theorylab.networks.build import network
+from theorylab.problems.losses import LOSSES
+from theorylab.problems.samples import checked_data
+from theorylab.studies.ensembles import DataSamples, Ensemble, Quadratics, SphereSamples
+
+# The exponent of 1 / gap in n, for each family of graphs.
+PREDICTED = {"cycle": 2, "path": 2, "grid": 1, "torus": 1, "geometric": 1, "star": 1, "expander": 0, "complete": 0}
+PROTOCOLS = {
+    "theorem": "The algorithm's own steps; for dual averaging, Theorem 2's, R sqrt(gap) / (4 L sqrt(t)).",
+    "fresh": "As theorem, but with a fresh sample for each agent at each n, as in the paper's own experiment.",
+    "control": "The steps of theorem, made for the graph's gap, but mixing on the complete graph.",
+    "tuned": "Each trial's best multiple of the steps, on a widening grid of ratio 1.41. Data are shuffled.",
+    "tuned-sorted": "As tuned, but like data are placed together along the second eigenvector of the weights.",
+    "hard": "Proposition 1's linear costs along the second eigenvector. T is the first step with every x_i < 0.",
+}
+
+
+@dataclass(frozen=True)
+class Preset:
+    ring: tuple[int, ...]
+    square: tuple[int, ...]
+    other: tuple[int, ...]
+    protocols: tuple[str, ...]
+    trials: int
+    samples: int
+    step_factor: float
+
+    def sizes(self, family: str) -> tuple[int, ...]:
+        if family in ("cycle", "path", "star"):
+            return self.ring
+        return self.square if family in ("grid", "torus") else self.other
+
+
+_FIVE = ("theorem", "control", "tuned", "tuned-sorted", "hard")
+# On a cycle of 900, control would add half as much again and tuned-sorted hours, so they must be asked for.
+_PAPER_PROTOCOLS = ("theorem", "fresh", "tuned", "hard")
+_SQUARES, _EVEN = (100, 225, 400, 625, 900), (100, 200, 400, 600, 900)
+PRESETS = {
+    "quick": Preset((16, 32, 48, 64), (16, 64, 144, 256), (64, 128, 256, 400), _FIVE, 8, 16, 1.0),
+    "paper": Preset(_SQUARES, _SQUARES, _EVEN, _PAPER_PROTOCOLS, 20, 25, 4.0),
+}
+# Sizes at which the exact step is affordable, to show what the paper preset's step factor does to the exponents.
+CALIBRATION = Preset((100, 150, 200), _SQUARES, _EVEN, ("theorem",), 8, 25, 1.0)
+
+
+def family_of(graph: str) -> str:
+    return graph.split(":")[0]
+
+
+def sized_graph(graph: str, n: int) -> str:
+    """ "cycle:k=2" at a size is "cycle:n:k=2"."""
+    family, *options = graph.split(":")
+    if any(option.isdigit() for option in options):
+        raise InputError(f"name a family without a size, such as {family}, and give the sizes apart; not {graph!r}")
+    return ":".join([family, str(n), *options])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    """The arguments of `scaling`, with the preset's defaults filled in."""
+
+    algorithm: Algorithm
+    preset: Preset
+    graphs: Sequence[str]
+    sizes: Sequence[int] | None
+    protocols: Sequence[str]
+    eps: float
+    trials: int
+    data: tuple[Any, Any] | None
+    loss: str | None
+    radius: float
+    split: str
+    weights: str
+    step_factor: float
+    max_iterations: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not self.graphs or not self.protocols or (self.sizes is not None and len(self.sizes) == 0):
+            raise InputError("give at least one graph, one size and one protocol")
+        for protocol in self.protocols:
+            look_up("protocol", protocol, PROTOCOLS)
+        for graph in self.graphs:
+            look_up("graph family", family_of(graph), PREDICTED)
+        for n in () if self.sizes is None else self.sizes:
+            require_count("a size", n, least=2)
+        require_positive("eps", self.eps)
+        require_positive("the step factor", self.step_factor)
+        require_count("trials", self.trials)
+        check_limit("trials", self.trials, MAX_TRIALS)
+        if self.max_iterations is not None:
+            require_count("max_iterations", self.max_iterations)
+
+    @cached_property
+    def networks(self) -> dict[str, list[StaticNetwork]]:
+        """For each graph, from the smallest to the largest."""
+        built = {}
+        for graph in self.graphs:
+            sizes = self.preset.sizes(family_of(graph)) if self.sizes is None else self.sizes
+            built[graph] = [network(sized_graph(graph, n), self.weights, seed=self.seed) for n in sorted(set(sizes))]
+        return built
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        loss = self.loss or "hinge"
+        signed = look_up("loss", loss, LOSSES).signed
+        if self.data is not None:
+            features, labels = checked_data(self.data[0], self.data[1], signed)
+            ensemble = DataSamples(self.seed, features, labels, loss, self.radius, self.split)
+            ensemble.optimum(ensemble.problem(1, 0))  # once, here, so that the workers need not
+            return ensemble
+        if self.loss is None and requirements(self.algorithm) & {"smooth", "strongly_convex", "unconstrained"}:
+            return Quadratics(self.seed)
+        return SphereSamples(self.seed, self.preset.samples, loss, self.radius)
