@@ -1,7 +1,6 @@
 """Power-law fits, their intervals, and the verdicts on hitting times."""
 
 import dataclasses
-import itertools
 import math
 import statistics
 
@@ -13,12 +12,12 @@ from scipy import stats
 from theorylab.evidence.fits import (
     Fit,
     Judgement,
-    bootstrap_means,
     fit_power,
     geometric_means,
     judge_bound,
     judge_match,
     leverage,
+    slope_bars,
     too_little_evidence,
 )
 from theorylab.evidence.report import Series
@@ -71,31 +70,57 @@ def test_a_trials_own_constant_does_not_widen_the_interval():
     assert fit_power(SIZES, np.outer(np.square(SIZES), [1, 30, 900])).interval == approx((2, 2))
 
 
-def test_the_interval_is_that_of_all_resamples_of_the_trials_slopes():
-    slopes = [0.3, 0.9, 1.0, 1.45, 2.2]
-    means = np.mean(list(itertools.product(slopes, repeat=5)), axis=1)
-    low, high = fit_power(SIZES, np.power.outer(SIZES, slopes)).interval
-    # A quantile of 2000 draws is off by 0.0035 in probability, as a standard error.
-    assert np.quantile(means, 0.014) <= low <= np.quantile(means, 0.036)
-    assert np.quantile(means, 0.964) <= high <= np.quantile(means, 0.986)
+def test_the_interval_is_students_on_the_trials_slopes():
+    # Slopes 1, 2 and 3 have a standard error of 1 / sqrt(3). With two degrees of freedom, t has a closed form.
+    half = 0.95 / math.sqrt(2 * 0.975 * 0.025) / math.sqrt(3)
+    assert fit_power(SIZES, np.power.outer(SIZES, [1, 2, 3])).interval == approx((2 - half, 2 + half))
 
 
-def test_the_interval_of_many_trials_is_the_normal_one():
-    values = np.random.default_rng(2).normal(size=(30, 100))
-    errors = (bootstrap_means(values) - values.mean(axis=1)) / (values.std(axis=1) / 10)
-    assert errors.mean(axis=1) == approx([-1.96, 1.96], abs=0.04)
+def coverage(interval_of, trials, repeats=2000):
+    """Each trial has its own constant and slope, and noise at each point. The true exponent is 1.5."""
+    rng, hits = np.random.default_rng(trials), 0
+    for _ in range(repeats):
+        y = rng.lognormal(0, 1, trials) * np.power.outer(SIZES, rng.normal(1.5, 0.1, trials))
+        low, high = interval_of(y * rng.lognormal(0, 0.2, y.shape))
+        hits += low <= 1.5 <= high
+    return hits / repeats
 
 
-def test_rows_are_resampled_together_and_repeatably():
-    row = np.random.default_rng(3).normal(size=9)
-    low, high = bootstrap_means(row)
-    assert bootstrap_means(np.stack([row, 1 - 2 * row])) == approx(np.array([[low, 1 - 2 * high], [high, 1 - 2 * low]]))
+COVERAGE_ERROR = 4 * math.sqrt(0.95 * 0.05 / 2000)  # four standard errors
+
+
+@pytest.mark.parametrize("trials", [2, 3, 8, 20])
+def test_the_interval_covers_the_true_exponent_95_times_in_100(trials):
+    assert coverage(lambda y: fit_power(SIZES, y).interval, trials) == approx(0.95, abs=COVERAGE_ERROR)
+
+
+@pytest.mark.parametrize("trials", [3, 8])
+def test_the_simulation_rejects_a_normal_interval(trials):
+    def normal(y):
+        slopes = leverage(SIZES) @ np.log(y)
+        return slopes.mean() + np.array([-1.96, 1.96]) * slopes.std(ddof=1) / math.sqrt(trials)
+
+    assert coverage(normal, trials) < 0.95 - COVERAGE_ERROR
+
+
+def test_one_random_trial_gives_no_interval():
+    assert str(power_law(2, trials=1).fit()) == "2.00 (no interval)"
+    assert str(power_law(2, trials=1, exact=True).fit()) == "2.00 [2.00, 2.00]"
 
 
 def test_geometric_means():
-    # Each extreme resample of three trials has probability 1/27, which is above 2.5%.
-    assert np.array(geometric_means([[1, 2, 32], [9, 9, 9]])) == approx(np.array([[4, 9], [1, 9], [32, 9]]))
+    low, high = np.exp(stats.ttest_1samp(np.log([1, 2, 32]), 0).confidence_interval())
+    assert np.array(geometric_means([[1, 2, 32], [9, 9, 9]])) == approx(np.array([[4, 9], [low, 9], [high, 9]]))
     assert np.array(geometric_means([2, 5, 7])) == approx(np.array([[2, 5, 7]] * 3))
+
+
+def test_bars_show_the_slopes_uncertainty_and_not_the_spread_between_problems():
+    levels = [1, 30, 900]
+    assert np.array(slope_bars(np.outer([1, 4], levels))) == approx(np.array([[30, 120]] * 3))
+    # Through two points, the steepest and the flattest lines that the bars allow are the ends of the slope's interval.
+    y = np.power.outer([1, 4], [0.8, 1.0, 1.5]) * levels
+    _, low, high = np.log(slope_bars(y))
+    assert np.array([low[1] - high[0], high[1] - low[0]]) / math.log(4) == approx(fit_power([1, 4], y).interval)
 
 
 def test_a_fit_prints_without_a_negative_zero():
@@ -249,7 +274,9 @@ def test_a_censored_run_at_the_middle_size_cannot_change_the_slope():
 def test_series_keep_lower_bounds_apart_and_drop_broken_points():
     rows = [[hit(2), hit(8)], [hit(4), censored(25)], [censored(4), DIVERGED], [hit(4), FAILED]]
     points, bounds = Times(SIZES, rows).series("cycle")
-    assert points == Series("cycle", SIZES, *([approx(value), None, None, None] for value in (4, 2, 8)), "points")
+    reach = 2 ** math.tan(0.475 * math.pi)  # with one degree of freedom, t is Cauchy
+    ends = ([approx(value), None, None, None] for value in (4, 4 / reach, 4 * reach))
+    assert points == Series("cycle", SIZES, *ends, "points")
     assert bounds == Series("", SIZES, [None, approx(10), None, None], style="censored", group="cycle")
     (only,) = Times([2], [[hit(2, messages=30)]]).series("cycle", "messages")
     assert only.y == approx([30])

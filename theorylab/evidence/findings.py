@@ -60,7 +60,7 @@ class Findings:
         self, name: str, title: str, summary: Sequence[str], sections: Sequence[Section], seed: int, **data: Any
     ) -> Report:
         columns = ["what", "verdict", "finding", "expected", "measured"]
-        note = f"Exponents are log-log slopes, with {CONFIDENCE:.0%} bootstrap intervals over the trials."
+        note = f"Exponents are log-log slopes, with {CONFIDENCE:.0%} intervals from Student's t on the trials' slopes."
         headline = Table("Verdicts", columns, [[row[c] and str(row[c]) for c in columns] for row in self.rows], note)
         verdicts = [row["verdict"] for row in self.rows]
         return Report(

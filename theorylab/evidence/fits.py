@@ -1,19 +1,23 @@
-"""Power-law fits with bootstrap intervals, and the rules that turn them into verdicts."""
+"""Power-law fits with Student's t intervals, and the rules that turn them into verdicts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from theorylab.arrays import Array
 from theorylab.verdicts import Verdict
 
-RESAMPLES = 2000
 CONFIDENCE = 0.95
 MIN_POINTS = 3
 MIN_TRIALS = 3
 MIN_SPAN = 2.0
+SLOPE_BARS = (
+    f"Points are geometric means. Bars are {CONFIDENCE:.0%} intervals with each trial's own level taken out, so they "
+    "show how well the slope is known."
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Fit:
     interval: tuple[float, float]
 
     def __str__(self) -> str:
+        if not np.isfinite(self.interval).all():
+            return f"{self.exponent:.2f} (no interval)".replace("-0.00", "0.00")
         return f"{self.exponent:.2f} [{self.interval[0]:.2f}, {self.interval[1]:.2f}]".replace("-0.00", "0.00")
 
 
@@ -39,25 +45,36 @@ def leverage(x: Sequence[float] | Array) -> Array:
     return centred / (centred @ centred)
 
 
-def bootstrap_means(values: Array) -> Array:
-    """The ends of the percentile interval of the mean over the last axis, whose entries are resampled together."""
-    trials = values.shape[-1]
-    resampled = np.random.default_rng(0).integers(trials, size=(RESAMPLES, trials))
-    return np.quantile(values[..., resampled].mean(axis=-1), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=-1)
+def mean_interval(values: Array) -> Array:
+    """The ends of Student's t interval for the mean over the last axis. A single value is taken as exact."""
+    trials, mean = values.shape[-1], values.mean(axis=-1)
+    if trials == 1:
+        return np.array([mean, mean])
+    half = stdtrit(trials - 1, (1 + CONFIDENCE) / 2) * values.std(axis=-1, ddof=1) / np.sqrt(trials)
+    return np.array([mean - half, mean + half])
 
 
 def fit_power(x: Sequence[float] | Array, y: Any) -> Fit:
     """`y` is shaped (points, trials), or (points,) if it is exact. A trial keeps its column at every point."""
     slopes = leverage(x) @ np.log(np.reshape(y, (len(x), -1)))
-    low, high = bootstrap_means(slopes)
+    low, high = mean_interval(slopes)
     return Fit(float(slopes.mean()), (float(low), float(high)))
 
 
 def geometric_means(y: Any) -> tuple[list[float], list[float], list[float]]:
     """For `y` shaped (points, trials): each point's geometric mean, and the ends of its interval."""
     logs = np.log(np.reshape(y, (len(y), -1)))
-    low, high = np.exp(bootstrap_means(logs))
+    low, high = np.exp(mean_interval(logs))
     return np.exp(logs.mean(axis=1)).tolist(), low.tolist(), high.tolist()
+
+
+def slope_bars(y: Any) -> tuple[list[float], list[float], list[float]]:
+    """As `geometric_means`, with each trial's own level taken out first.
+
+    A problem that is harder at every point moves no slope, so it widens no bar. A single point keeps its own spread.
+    """
+    logs = np.log(np.reshape(y, (len(y), -1)))
+    return geometric_means(np.exp(logs - logs.mean(axis=0) + logs.mean()) if len(logs) > 1 else y)
 
 
 def too_little_evidence(x: Sequence[float], trials: int | None) -> str | None:

@@ -14,6 +14,7 @@ from theorylab.evidence.fits import (
     geometric_means,
     judge_bound,
     leverage,
+    slope_bars,
     too_little_evidence,
 )
 from theorylab.evidence.report import Series, Value
@@ -52,7 +53,10 @@ class Times:
     def fit(self, against: Sequence[float] | None = None, measure: str = "steps") -> Fit | None:
         """None unless every run hit, and the axis varies."""
         x = self.x if against is None else against
-        return fit_power(x, self.values(measure)) if self.complete and np.ptp(np.log(x)) > _LEAST_LOG_SPAN else None
+        if not self.complete or np.ptp(np.log(x)) <= _LEAST_LOG_SPAN:
+            return None
+        fit = fit_power(x, self.values(measure))
+        return fit if self.exact or len(self.results[0]) > 1 else Fit(fit.exponent, (-np.inf, np.inf))
 
     def reached(self) -> Judgement:
         """Whether every run hit."""
@@ -81,18 +85,22 @@ class Times:
         return self.reached()
 
     def series(self, label: str, measure: str = "steps") -> list[Series]:
-        """Geometric means with their intervals; and, apart, lower bounds where a run was censored."""
-        means, low, high = geometric_means(self.values(measure))
-        whole = [None not in row for row in self.hits()]
-        bounded = [all(r.get("status") in ("hit", "censored") for r in row) for row in self.results]
+        """Geometric means with `slope_bars`; and, apart, lower bounds where a run was censored."""
+        values = self.values(measure)
+        whole = np.array([None not in row for row in self.hits()])
+        censored = ~whole & [all(r.get("status") in ("hit", "censored") for r in row) for row in self.results]
 
-        def where(mask: Sequence[bool], values: Sequence[float]) -> list[float | None]:
-            return [value if keep else None for keep, value in zip(mask, values, strict=True)]
+        def spread_over(mask: Array, numbers: Sequence[float]) -> list[float | None]:
+            remaining = iter(numbers)
+            return [next(remaining) if keep else None for keep in mask]
 
-        drawn = [Series(label, self.x, where(whole, means), where(whole, low), where(whole, high), "points")]
-        censored = [b and not w for b, w in zip(bounded, whole, strict=True)]
-        if any(censored):
-            drawn.append(Series("", self.x, where(censored, means), style="censored", group=label))
+        means, low, high = (
+            spread_over(whole, part) for part in (slope_bars(values[whole]) if whole.any() else [()] * 3)
+        )
+        drawn = [Series(label, self.x, means, low, high, "points")]
+        if censored.any():
+            bounds = spread_over(censored, geometric_means(values[censored])[0])
+            drawn.append(Series("", self.x, bounds, style="censored", group=label))
         return drawn
 
     def records(self, axis: str, **common: Value) -> list[dict[str, Value]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from theorylab.algorithms.base import Algorithm, unmet
 from theorylab.evidence.findings import Findings
-from theorylab.evidence.fits import Judgement, geometric_means, judge_match
+from theorylab.evidence.fits import SLOPE_BARS, Judgement, geometric_means, judge_match
 from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value
 from theorylab.evidence.times import TOLERANCE, Times
 from theorylab.networks.base import Network
@@ -109,7 +109,7 @@ def _figures(study: Study, grids: Mapping[Key, list[list[Any]]]) -> list[Figure]
             panel.series.extend(times.series(algorithm))  # type: ignore[attr-defined]
     drawn, caption = (
         list(panels.values()),
-        "Geometric means with bootstrap intervals. An arrow is a censored lower bound.",
+        f"{SLOPE_BARS} An arrow is a censored lower bound.",
     )
     pages = range(math.ceil(len(drawn) / _PANELS_IN_A_FIGURE))
     return [

@@ -153,7 +153,7 @@ def run(options: Options) -> Report:
     sections = [
         Section(
             "The three parts of the error",
-            [Figure("steady-state", "Geometric means with bootstrap intervals; predicted slopes are dashed.", panels)],
+            [Figure("steady-state", "Geometric means with 95% intervals; predicted slopes are dashed.", panels)],
         ),
         Section(
             "Schedule and stability",

@@ -9,7 +9,7 @@ import numpy as np
 from theorylab.algorithms.incremental import MarkovIncremental
 from theorylab.algorithms.schedules import Schedule
 from theorylab.evidence.findings import Findings
-from theorylab.evidence.fits import fit_power, geometric_means
+from theorylab.evidence.fits import SLOPE_BARS, fit_power, geometric_means
 from theorylab.evidence.report import Figure, Panel, Report, Section
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
@@ -89,7 +89,7 @@ def run(options: Options) -> Report:
     )
     figure = Figure(
         "incremental",
-        "Geometric means with bootstrap intervals.",
+        SLOPE_BARS,
         [panel(g, t) for t in steps for g in SIZES],
         columns=2,
     )

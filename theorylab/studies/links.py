@@ -6,7 +6,7 @@ import numpy as np
 
 from theorylab.algorithms.dual_averaging import AsynchronousDualAveraging
 from theorylab.evidence.findings import Findings
-from theorylab.evidence.fits import geometric_means
+from theorylab.evidence.fits import SLOPE_BARS, geometric_means
 from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value
 from theorylab.evidence.times import Times, slope_line
 from theorylab.networks.build import network
@@ -94,7 +94,7 @@ def run(options: Options) -> Report:
         "agents compute, and they divide by their waking rates. A message is one vector sent one way."
     )
     panels = [panel(kind, measure) for measure in ("steps", "messages") for kind in names]
-    figure = Figure("links", "Geometric means with bootstrap intervals. The table names the models.", panels, columns=2)
+    figure = Figure("links", f"{SLOPE_BARS} The table names the models.", panels, columns=2)
     return findings.report(
         "links",
         "Dual averaging on random links",

@@ -6,7 +6,7 @@ import numpy as np
 
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.evidence.findings import Findings
-from theorylab.evidence.fits import fit_power
+from theorylab.evidence.fits import SLOPE_BARS, fit_power
 from theorylab.evidence.report import Figure, Panel, Report, Section
 from theorylab.evidence.times import slope_line
 from theorylab.networks.build import network
@@ -109,7 +109,7 @@ def run(options: Options) -> Report:
     )
     sections = [
         Section("Gaps", [Figure("gaps", "Spectral gaps of the max-degree weights.", gap_panels, columns=2)]),
-        Section("Times", [Figure("times", "Geometric means with bootstrap intervals.", panels, columns=2)]),
+        Section("Times", [Figure("times", SLOPE_BARS, panels, columns=2)]),
         Section("Method", [method]),
     ]
     return findings.report("topologies", "Spectral gaps and times on more topologies", summary, sections, options.seed)

@@ -10,7 +10,7 @@ import numpy as np
 from theorylab.algorithms.catalog import name_of
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.engine.hitting import RESOLUTION
-from theorylab.evidence.fits import CONFIDENCE, RESAMPLES, Fit, Judgement, fit_power, geometric_means
+from theorylab.evidence.fits import CONFIDENCE, SLOPE_BARS, Fit, Judgement, fit_power, geometric_means
 from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
 from theorylab.evidence.times import TOLERANCE, Times, slope_line
 from theorylab.problems.instances import hard_hitting_time
@@ -178,7 +178,7 @@ def _method(settings: Settings) -> Section:
         f"{round(2 / RESOLUTION)}, so T is resolved to {RESOLUTION:.0%}. Under hard, every step is checked. A run "
         "that does not hit is censored: it gives a lower bound and no exponent.",
         f"An exponent is the least-squares slope of the mean of log T over {settings.trials} trials. Its "
-        f"{CONFIDENCE:.0%} interval comes from {RESAMPLES} bootstrap resamples of the trials. Dual averaging on the "
+        f"{CONFIDENCE:.0%} interval is Student's t on the trials' slopes. Dual averaging on the "
         "hard instance has no randomness, so it runs once.",
         "The bound is T = O(1/gap). Its exponent in n lies between the family's predicted one and that of 1/gap at the "
         f"sizes run; widen that range by {TOLERANCE} on each side. An interval inside the range matches, one that ends "
@@ -219,7 +219,7 @@ def scaling_report(settings: Settings, measured: Sequence[Curve], calibrations: 
         for c in curves
     ]
     columns = ["protocol", "graph", "verdict", "finding", "predicted", "exponent in n", "exponent in 1/gap"]
-    bars = "Points are geometric means. Bars are bootstrap intervals, which are wide where the trials' problems differ."
+    bars = SLOPE_BARS
     figures = [
         *_scaling_figure(
             "scaling",
