@@ -1,135 +1,184 @@
-"""The regularity constant of a small polyhedron, by enumeration.
+"""The regularity constant of a small polyhedron, by enumeration, and that of affine sets.
 
 Along a normal ray from a point of X the ratio dist^2(x, X) / E dist^2(x, component) can only fall, so its supremum is
 met next to X, where only the rows active on that face count. It is 1 / min q(u) over the faces and their unit
 normals u, where q(u) = sum of w_j max(0, <a_j, u>)^2 over those rows. As q is piecewise quadratic and differentiable,
-a minimizer is an eigenvector of one of its pieces within the span of one face of the normal cone. All are tried.
+a minimizer is the least singular vector of one of its pieces within the span of one face of the normal cone. All are
+tried.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import orth
 
 from theorylab.arrays import Array, norm
+from theorylab.errors import InputError
+from theorylab.limits import check_memory
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.polyhedra import Box, Polyhedral, Slab
+from theorylab.theory.constants.faces import ROUNDING_BITS, Polyhedron, Reading, unit, whole
 
-_TOLERANCE = 1e-9
+EMPTY = "the problem is infeasible: the intersection of its sets is empty"
+EPS = float(np.finfo(float).eps)
+_EXACT = 1e-6
 _MOST_BASES = 20_000
 _MOST_EIGENPROBLEMS = 2_000_000
 _OVERHEAD = 100  # of a face, in eigenproblems
 _MOST_ENTRIES = 10**6
+_MOST_DIGITS = 10**8  # of rows x dimension x rank^3, as whole numbers grow with the rank
 
 
 @dataclass(frozen=True)
 class Steepest:
-    """The bound `constant` is approached at `base` + t `direction` as t falls to 0, if it is `exact`."""
+    """c is at most `constant`. If it is `attained`, c is at least `least`, which is the ratio at `witness`.
 
+    Attributes:
+        doubtful: whether the data come so near to a coincidence that rounding them changes c.
+    """
+
+    least: float
     constant: float
-    base: Array
-    direction: Array
-    exact: bool
+    witness: Array
+    attained: bool = True
+    doubtful: bool = False
+
+    @classmethod
+    def of(cls, root: float, error: float, witness: Array, attained: bool = True) -> "Steepest":
+        """From the root of min q, which is known to within an error."""
+        return cls((root + error) ** -2, (root - error) ** -2 if root > error else math.inf, witness, attained)
+
+    @property
+    def exact(self) -> bool:
+        return self.attained and self.constant <= self.least * (1 + 2 * _EXACT)
 
 
-def _rank(rows: Array) -> int:
-    return int(np.linalg.matrix_rank(rows, tol=_TOLERANCE)) if len(rows) else 0
+def _unit_rows(constraints: Constraints) -> tuple[Array, Array, Array]:
+    """The rows (a, -b) as they are given; and a and b for unit normals."""
+    levels, normals = constraints.linearize(np.zeros(constraints.dim), np.arange(len(constraints.rows.component)))
+    scale = constraints.rows.scale
+    return np.column_stack([normals, levels]), normals / scale[:, None], -levels / scale
 
 
-def _minimal_faces(normals: Array, bounds: Array, equality: Array) -> Iterator[tuple[Array, tuple[int, ...]]]:
-    """A point of each minimal face, and the inequalities that are active there."""
-    fixed, free, rank = np.flatnonzero(equality), np.flatnonzero(~equality), _rank(normals)
-    seen = set()
-    for chosen in itertools.combinations(free, rank - _rank(normals[fixed])):
-        rows = [*fixed, *chosen]
-        point, _, found_rank, _ = np.linalg.lstsq(normals[rows], bounds[rows], rcond=_TOLERANCE)
-        levels, slack = normals @ point - bounds, _TOLERANCE * (1 + norm(point))
-        active = tuple(free[levels[free] >= -slack])
-        if found_rank == rank and np.where(equality, np.abs(levels), levels).max() <= slack and active not in seen:
-            seen.add(active)
-            yield point, active
+class _Enumeration:
+    def __init__(self, constraints: Constraints, weights: Array, rounded: bool) -> None:
+        given, self.normals, self.bounds = _unit_rows(constraints)
+        self.rows, self.equality, self.weights = [whole(row) for row in given], constraints.rows.equality, weights
+        self.reading, self.error = Reading(rounded), 4 * EPS * math.sqrt(min(self.normals.shape))
+        self.flat = np.flatnonzero(self.equality).tolist()
+        self.span = self.reading.orthogonal(self.rows[j][:-1] for j in self.flat)
+        self.polyhedron = Polyhedron.of(self.rows, self.equality, range(len(given)), self.reading)
+        self._cones: dict[tuple[int, ...], tuple[Array, Array] | None] = {}
 
+    def _cone(self, generators: tuple[int, ...]) -> tuple[Array, Array] | None:
+        """For these rows and the equalities, an orthonormal basis and the cone's inward normals; None if dependent."""
+        if generators not in self._cones:
+            vectors, orthogonal = [self.rows[j][:-1] for j in generators], self.reading.orthogonal
+            basis = orthogonal(vectors, self.span)
+            self._cones[generators] = None
+            if len(basis) == len(vectors) + len(self.span):
+                last = ([*vectors[:j], *vectors[j + 1 :], vectors[j]] for j in range(len(vectors)))
+                walls = [unit(Reading(False).orthogonal(order, self.span)[-1]) for order in last]
+                self._cones[generators] = np.array([*map(unit, basis)]), np.reshape(walls, (-1, len(basis[0])))
+        return self._cones[generators]
 
-def _edges(cone: Array, flat: Array, across: Array) -> Array:
-    """The extreme rays of {r: cone @ r <= 0, flat @ r = 0} within the span of the rows of `across`."""
-    rays = []
-    for chosen in itertools.combinations(cone, len(across) - _rank(flat) - 1) if len(across) > _rank(flat) else ():
-        tight = np.vstack([np.zeros(across.shape[1]), *flat, *chosen]) @ across.T
-        if _rank(tight) == len(across) - 1:
-            ray = np.linalg.svd(tight)[2][-1] @ across
-            rays += [r for r in (ray, -ray) if np.all(cone @ r <= _TOLERANCE)]
-    return np.reshape(rays, (-1, across.shape[1]))
+    def _flattest(self, sided: list[int]) -> tuple[float, Array]:
+        """The root of min q(u), and its u, in the cone of the `sided` rows plus the span of the equalities."""
+        rows, dim = sided + self.flat, self.normals.shape[1]
+        weighted = np.sqrt(self.weights[rows])[:, None] * self.normals[rows]
+        patterns = np.array([p + (1,) * len(self.flat) for p in itertools.product((0, 1), repeat=len(sided))])
+        best = (math.inf, np.zeros(dim))
+        for size in range(0 if self.span else 1, min(len(sided), dim - len(self.span)) + 1):
+            for basis, walls in filter(None, map(self._cone, itertools.combinations(sided, size))):
+                vectors = basis
+                if len(basis) > 1:
+                    pieces = patterns[:, :, None] * (weighted @ basis.T)
+                    vectors = np.linalg.svd(pieces, full_matrices=False)[2][:, -1] @ basis
+                vectors = np.vstack([vectors, -vectors])
+                # What lies within rounding of a wall is found on that wall.
+                vectors = vectors[(vectors @ walls.T > self.error / 2).all(axis=1)]
+                heights = vectors @ weighted.T
+                roots = norm(np.where(self.equality[rows], heights, np.maximum(heights, 0)))
+                if len(roots) and roots.min() < best[0]:
+                    best = float(roots.min()), vectors[roots.argmin()]
+        return best
 
+    def _unseen_point(self) -> Array | None:
+        """A point outside X that lies in every component that can be drawn."""
+        if self.weights.all():
+            return None
+        drawn = Polyhedron.of(self.rows, self.equality, np.flatnonzero(self.weights).tolist(), self.reading)
+        found = (
+            drawn.breaking(self.rows[j], self.equality[j], self.reading) for j in np.flatnonzero(self.weights == 0)
+        )
+        return next((point for point in found if point is not None), None)
 
-def _faces(normals: Array, bounds: Array, equality: Array) -> Iterator[tuple[Array, list[int]]]:
-    """A point well inside each face, and the inequalities that are active there."""
-    across, seen = orth(normals.T, _TOLERANCE).T, set[frozenset[int]]()
-    for corner, active in _minimal_faces(normals, bounds, equality):
-        if math.comb(len(active), len(across) // 2) > _MOST_BASES:
-            yield corner, list(active)  # too many to enumerate, as the caller will find
-        rays = _edges(normals[list(active)], normals[equality], across)
-        tight = [frozenset(row for row in active if abs(normals[row] @ ray) <= _TOLERANCE) for ray in rays]
-        faces = {frozenset(active)}
-        for rows in tight:
-            faces |= {face & rows for face in faces}
-        for face in sorted(faces - seen, key=sorted):
-            inward = rays[[face <= rows for rows in tight]].sum(axis=0)
-            closing = normals @ inward > _TOLERANCE
-            room = ((bounds - normals @ corner)[closing] / (normals @ inward)[closing]).min(initial=2.0)
-            yield corner + room / 2 * inward, sorted(face)
-        seen |= faces
-
-
-def _flattest_direction(sided: Array, weights: Array, flat: Array, flat_weights: Array) -> tuple[float, Array]:
-    """min q(u) and its u, in the cone of the `sided` rows plus the span of the `flat` ones."""
-    dim = flat.shape[1]
-    patterns = np.array(list(itertools.product((0, 1), repeat=len(sided)))).reshape(2 ** len(sided), len(sided))
-    pieces = np.einsum("pj,ja,jb->pab", patterns * weights, sided, sided) + (flat.T * flat_weights) @ flat
-    span = orth(flat.T, _TOLERANCE).T if len(flat) else flat
-    best = (math.inf, np.zeros(dim))
-    for size in range(0 if len(span) else 1, min(len(sided), dim - len(span)) + 1):
-        for face in itertools.combinations(range(len(sided)), size):
-            generators = np.vstack([sided[list(face)], span])
-            if _rank(generators) < len(generators):
-                continue
-            basis = orth(generators.T)
-            vectors = np.linalg.eigh(basis.T @ pieces @ basis)[1].swapaxes(1, 2).reshape(-1, len(generators)) @ basis.T
-            vectors = np.vstack([vectors, -vectors])
-            vectors = vectors[((vectors @ np.linalg.pinv(generators))[:, :size] >= -_TOLERANCE).all(axis=1)]
-            values = np.maximum(vectors @ sided.T, 0) ** 2 @ weights + (vectors @ flat.T) ** 2 @ flat_weights
-            if len(values) and values.min() < best[0]:
-                best = float(values.min()), vectors[values.argmin()]
-    return best
+    def steepest(self, attained: bool) -> Steepest | None:
+        if (unseen := self._unseen_point()) is not None:
+            return Steepest(math.inf, math.inf, unseen)
+        faces, work, dim = {}, 0, self.normals.shape[1]
+        for face in self.polyhedron.faces():
+            sided = [j for j in range(len(self.rows)) if face >> j & 1 and not self.equality[j]]
+            work += _OVERHEAD + 2 ** len(sided) * sum(math.comb(len(sided), j) for j in range(min(dim, len(sided)) + 1))
+            if work > _MOST_EIGENPROBLEMS:
+                return None
+            if sided or self.flat:
+                faces[face] = sided
+        (root, direction), face = min(((self._flattest(faces[f]), f) for f in faces), key=lambda found: found[0][0])
+        base, rates = self.polyhedron.inside(face), self.normals @ direction
+        ahead = [j for j in np.flatnonzero(rates > EPS).tolist() if not face >> j & 1]
+        room = ((self.bounds - self.normals @ base)[ahead] / rates[ahead]).min(initial=2 * (norm(base) or 1.0))
+        return Steepest.of(root, self.error, base + room / 2 * direction, attained)
 
 
 def polyhedral_constant(constraints: Constraints, sampling: Array) -> Steepest | None:
     """For components drawn with these probabilities. None unless the sets are linear, and few enough to enumerate."""
     rows = constraints.rows
-    count, dim = len(rows.component), constraints.dim
-    if not all(isinstance(family, Polyhedral) for family in constraints.families) or count * dim > _MOST_ENTRIES:
+    entries = len(rows.component) * constraints.dim
+    if not all(isinstance(family, Polyhedral) for family in constraints.families) or entries > _MOST_ENTRIES:
         return None
-    levels, normals = constraints.linearize(np.zeros(dim), np.arange(count))
-    normals, bounds = normals / rows.scale[:, None], -levels / rows.scale
-    sided = np.count_nonzero(~rows.equality)
-    if math.comb(sided, _rank(normals) - _rank(normals[rows.equality])) > _MOST_BASES:
+    normals = _unit_rows(constraints)[1]
+    rank, fixed = (int(np.linalg.matrix_rank(a)) if len(a) else 0 for a in (normals, normals[rows.equality]))
+    if math.comb(np.count_nonzero(~rows.equality), rank - fixed) > _MOST_BASES or entries * rank**3 > _MOST_DIGITS:
         return None
     # A slab's or a box's squared distance is the sum of its rows'. Any other set's is at least their mean.
     additive = np.concatenate([np.full(f.count, isinstance(f, Slab | Box)) for f in constraints.families])
     shares = np.where(additive, 1, np.bincount(rows.component, minlength=constraints.count))[rows.component]
-    weights = sampling[rows.component] / shares
-    best, work = None, 0
-    for base, active in _faces(normals, bounds, rows.equality):
-        if not active and not rows.equality.any():
-            continue
-        work += _OVERHEAD + 2 ** len(active) * sum(math.comb(len(active), size) for size in range(dim + 1))
-        if work > _MOST_EIGENPROBLEMS:
-            return None
-        flat = rows.equality
-        least, direction = _flattest_direction(normals[active], weights[active], normals[flat], weights[flat])
-        constant = 1 / least if least > 1e-18 else math.inf
-        if best is None or constant > best.constant:
-            best = Steepest(constant, base, direction, bool(np.all(shares == 1)))
-    return best
+    found = []
+    for rounded in (True, False):
+        enumeration = _Enumeration(constraints, sampling[rows.component] / shares, rounded)
+        if enumeration.polyhedron.corners:
+            if (steepest := enumeration.steepest(bool(np.all(shares == 1)))) is None:
+                return None
+            found.append(steepest)
+        if not enumeration.reading.doubtful:
+            break
+    if not found:
+        raise InputError(EMPTY)
+    both = replace(min(found, key=lambda one: one.least), constant=max(one.constant for one in found))
+    return replace(both, doubtful=both.constant > (1 + _EXACT) * min(one.constant for one in found))
+
+
+def affine_constant(constraints: Constraints, sampling: Array) -> Steepest:
+    """1 / the least eigenvalue, across X, of the mean projector on the components' normals."""
+    check_memory("the regularity constant", 32.0 * len(constraints.rows.component) * constraints.dim)
+    (given, normals, bounds), tolerance = _unit_rows(constraints), 2.0**-ROUNDING_BITS
+    base, _, rank, _ = np.linalg.lstsq(normals, bounds, rcond=tolerance)
+    # Where floats find a dependence, whole numbers must confirm it.
+    doubtful = rank < min(normals.shape) and (
+        len(normals) * normals.shape[1] * int(rank) ** 3 > 100 * _MOST_DIGITS
+        or len(Reading(False).orthogonal(whole(row[:-1]) for row in given)) > rank
+    )
+    if np.abs(normals @ base - bounds).max() > 10 * tolerance * norm(base) and not doubtful:
+        raise InputError(EMPTY)
+    weighted, error = [], 4 * EPS * math.sqrt(min(normals.shape))
+    for component in np.unique(constraints.rows.component):
+        _, sizes, axes = np.linalg.svd(normals[constraints.rows.component == component], full_matrices=False)
+        kept = sizes > tolerance * sizes[0]
+        weighted.append(math.sqrt(sampling[component]) * axes[kept])
+        error += 4 * EPS * (sizes[0] / sizes[kept][-1] - 1)
+    across = np.linalg.svd(normals, full_matrices=False)[2][:rank]
+    _, roots, axes = np.linalg.svd(np.vstack(weighted) @ across.T, full_matrices=False)
+    steepest = Steepest.of(float(roots[-1]), error, base + (norm(base) or 1.0) * axes[-1] @ across)
+    return replace(steepest, constant=math.inf, doubtful=True) if doubtful else steepest

@@ -1,27 +1,25 @@
 """The constant c of Lee and Nedić's Assumption 3: dist^2(x, X) <= c E dist^2(x, random component)."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linprog, minimize
+from scipy.optimize import minimize
 
 from theorylab.arrays import Array, norm, squared
 from theorylab.chance import generator
 from theorylab.errors import InputError, require_positive, unknown_name
 from theorylab.limits import check_memory
-from theorylab.optimum.certified import ATTEMPTS, solve_quietly
 from theorylab.optimum.projection import OwnProjection, project_on_all
 from theorylab.problems.constraints import ComponentStream, Constraints
-from theorylab.problems.polyhedra import Polyhedral
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
-from theorylab.theory.constants.polyhedral import polyhedral_constant
+from theorylab.theory.constants.interior import TOUCHING, Frame, deepest_point, inradius, most_room, tangent_direction
+from theorylab.theory.constants.polyhedral import EMPTY, EPS, Steepest, affine_constant, polyhedral_constant
 
 FORMS = ("network", "per-agent")
 _NEAR = 1e-4  # how far from X the ratio is measured: near its limit, and far above the projection's error
-_TOUCHING = 1e-8
 _STARTS = 48
 _CLIMBS = 3
 
@@ -34,6 +32,7 @@ class Regularity:
         lower: the ratio at `witness`. It is infinite where no finite c exists.
         upper: an exact value or a certified bound; infinite where none is known.
         witness: the point that attains the lower bound or, where sets touch, one on a path along which it diverges.
+        exact: whether c is known, to six digits or more.
         region: where the upper bound holds.
         method: how it was found.
         agent: in the per-agent form, the one whose constant is largest.
@@ -71,151 +70,135 @@ class _Ratio:
         expected = float(self.constraints.squared_distances(x) @ self.sampling)
         if distance < (_NEAR / 100) ** 2 or norm(x - self.center) > self.radius:
             return 0.0
-        return distance / expected if expected > 1e-14 * distance else math.inf
+        return distance / max(expected, 1e-14 * distance)  # beyond which the projections' errors would decide it
 
     def next_to_boundary(self, x: Array) -> Array:
         """The point of x's normal ray that is next to X, where the ratio is largest."""
         base = project_on_all(self.constraints, x)
         return base + (x - base) * min(1.0, _NEAR / max(float(norm(x - base)), 1e-300))
 
-    def search(self, rng: np.random.Generator, hints: list[Array]) -> tuple[float, Array]:
-        dim = self.constraints.dim
-
-        def score(x: Array) -> float:
+    def score(self, x: Array) -> float:
+        try:
             return self.at(self.next_to_boundary(x))
+        except InputError:  # no solver could project this point on a very thin X
+            return 0.0
 
+    def best(self, points: list[Array]) -> tuple[float, Array]:
+        x = max(points, key=self.score)
+        return (value, self.next_to_boundary(x)) if (value := self.score(x)) else (1.0, x)  # c is never below 1
+
+    def search(self, rng: np.random.Generator, hints: list[Array]) -> tuple[float, Array]:
+        dim, score = self.constraints.dim, self.score
         reach = min(self.radius, 10 * (1 + float(norm(self.center)))) * 10 ** rng.uniform(-2, 0.5, (_STARTS, 1))
         starts = [*hints, *(self.center + reach * rng.standard_normal((_STARTS, dim)) / math.sqrt(dim))]
         scored = sorted(((score(x), x) for x in starts), key=lambda pair: -pair[0])
         budget = {"maxfev": min(80 * dim, int(2e7 / (self.constraints.count * dim)) + dim)}
+        climbed = [scored[0][1]]
         for value, x in scored[: _CLIMBS if dim <= 20 else 1]:
-            if 0 < value < math.inf:
+            if value > 0:
                 size = float(norm(x - project_on_all(self.constraints, x)))
                 simplex = {
                     "initial_simplex": x + size / 2 * np.vstack([np.zeros(dim), np.eye(dim)]),
                     "xatol": 1e-4 * size,
                 }
-                found = minimize(lambda y: -min(score(y), 1e300), x, method="Nelder-Mead", options=budget | simplex).x
-                scored.append((score(found), found))
-        value, x = max(scored, key=lambda pair: pair[0])
-        return value, self.next_to_boundary(x)
+                found = minimize(lambda y: -score(y), x, method="Nelder-Mead", options=budget | simplex).x
+                climbed.append(found)
+        return self.best(climbed)
 
 
-def _most_room(constraints: Constraints, inflated: Array) -> tuple[float, Array]:
-    """The largest margin, up to 1, that a feasible point can have in the `inflated` rows; and that point."""
-    import cvxpy as cp
+class _Bracketing:
+    """Linear sets are read as they are given. Solvers and searches see the sets in a frame that fits them."""
 
-    x, margin = cp.Variable(constraints.dim), cp.Variable()
-    conditions: list[Any] = [margin <= 1]
-    for family, places, own in constraints.by_family(np.arange(len(inflated))):
-        equality, needs = family.rows.equality[own], inflated[places] * family.rows.scale[own]
-        if equality.any():
-            conditions.append(family.boundary(x, own[equality]) == 0)
-        if isinstance(family, Ball) and family.count > 200:
-            # One shared square in place of a cone for each ball. The margin is recomputed from the point.
-            squares = cp.sum_squares(x) - 2 * family.centers @ x + squared(family.centers) - family.radii**2
-            conditions.append(squares / (2 * family.radii) + needs * margin <= 0)
-        elif not equality.all():
-            conditions.append(family.boundary(x, own[~equality]) + needs[~equality] * margin <= 0)
-    program = cp.Problem(cp.Maximize(margin), conditions)
-    for options in ATTEMPTS:
-        status = solve_quietly(program, options)
-        if status == "infeasible" or (status == "optimal" and margin.value < -_TOUCHING):
-            raise InputError("the problem is infeasible: the intersection of its sets is empty")
-        if status == "optimal":
-            return float(margin.value), np.asarray(x.value)
-    raise InputError("no solver found a point inside these sets")
+    def __init__(self, given: Constraints, within: float | None, seed: int) -> None:
+        self.given, self.frame, self.seed = given, Frame.of(given), seed
+        self.sets, self.within = self.frame.sets(given), within and within / self.frame.size
 
+    @cached_property
+    def _room(self) -> tuple[Array, Array | None, bool]:
+        """A point deep in X; where X is thin, a direction along it; and whether the sets only touch."""
+        sets, curved = self.sets, self.sets.rows.curvature > 0
+        blur = 8 * EPS * float(norm(self.frame.origin)) / self.frame.size  # of data that lie far from the origin
+        margin, center = most_room(sets, ~sets.rows.equality, blur)
+        if margin > TOUCHING or not curved.any():
+            return center, None, False
+        margin, point = most_room(sets, curved, blur)
+        if margin > TOUCHING or (deepest := deepest_point(sets, point)) is None:
+            return center, None, False
+        margin, point, rounding = deepest
+        if margin < -10 * rounding - blur:
+            raise InputError(EMPTY)
+        # With no room inside a ball, strict convexity leaves X a single point.
+        return point, tangent_direction(sets, point, 100 * rounding), margin <= rounding
 
-def _inradius(constraints: Constraints, center: Array) -> float:
-    """The radius of a ball at `center` that lies in X, computed without the solver; 0 if none is known."""
-    radius = math.inf
-    for family in constraints.families:
-        if isinstance(family, Ball):
-            radius = min(radius, float((family.radii - norm(family.centers - center)).min()))
-        elif isinstance(family, Polyhedral) and not family.rows.equality.any():
-            radius = min(radius, float((-family.levels(center) / family.rows.scale).min(initial=math.inf)))
-        else:
-            return 0.0
-    return max(radius, 0.0)
+    def _search(self, sampling: Array, radius: float = math.inf, *hints: Array) -> tuple[float, Array]:
+        center, along, _ = self._room
+        starts = [(hint - self.frame.origin) / self.frame.size for hint in hints]
+        ratio = _Ratio(self.sets, sampling, center, radius)
+        if along is None:
+            lower, witness = ratio.search(generator(self.seed, "regularity"), starts)
+        else:  # a sliver, on which projections are slow, and which is sharpest at its rim
+            lower, witness = ratio.best([center + 0.01 * along, center - 0.01 * along])
+        return lower, self.frame.point(witness)
 
+    def _from_faces(self, steepest: Steepest, sampling: Array, method: str) -> Regularity:
+        lower, witness = steepest.least, steepest.witness
+        if not steepest.attained:
+            lower, witness = self._search(sampling, math.inf, witness)
+        if lower == math.inf:
+            return Regularity(lower, lower, witness, True, "none", "the witness lies in the agent's set but not in X")
+        if steepest.doubtful:
+            method += "; some rows coincide to within rounding, and c depends on whether they are meant to"
+        region = "everywhere" if steepest.constant < math.inf else "none"
+        return Regularity(min(lower, steepest.constant), steepest.constant, witness, steepest.exact, region, method)
 
-def _tangent_direction(constraints: Constraints, point: Array) -> Array | None:
-    """A direction that no active row opposes to first order, at the only point of X."""
-    levels, normals = constraints.linearize(point, np.arange(len(constraints.rows.component)))
-    normals = normals / constraints.rows.scale[:, None]
-    equality, active = constraints.rows.equality, levels / constraints.rows.scale > -1e-5
-    # The point is known only to the root of the solver's tolerance, and so are the normals.
-    opposing = np.vstack([normals[active], -normals[equality]])
-    for axis in np.vstack([np.eye(constraints.dim), -np.eye(constraints.dim)]):
-        found = linprog(-axis, A_ub=opposing, b_ub=np.full(len(opposing), 1e-4), bounds=(-1, 1))
-        if found.success and found.fun < -0.99:
-            return found.x / norm(found.x)
-    return None
-
-
-def _affine_constant(constraints: Constraints, sampling: Array) -> tuple[float, Array]:
-    """1 / the least eigenvalue, across X, of the mean projector on the components' normals; and its eigenvector."""
-    check_memory("the regularity constant", 8.0 * constraints.dim**2 * 4)
-    normals = constraints.linearize(np.zeros(constraints.dim), np.arange(len(constraints.rows.component)))[1]
-    blocks = [normals[constraints.rows.component == component] for component in range(constraints.count)]
-    mean = sum(p * np.linalg.pinv(block) @ block for p, block in zip(sampling, blocks, strict=True) if len(block))
-    across = np.linalg.svd(normals / norm(normals)[:, None], full_matrices=False)
-    basis = across[2][across[1] > 1e-12 * across[1][0]].T
-    values, vectors = np.linalg.eigh(basis.T @ mean @ basis)
-    return 1 / values[0] if values[0] > 1e-15 else math.inf, basis @ vectors[:, 0]
-
-
-def _bracket(constraints: Constraints, sampling: Array, center: Array, within: float | None, seed: int) -> Regularity:
-    everywhere = _Ratio(constraints, sampling, center, math.inf)
-    rng = generator(seed, "regularity")
-    if constraints.rows.equality.all():
-        constant, direction = _affine_constant(constraints, sampling)
-        witness = project_on_all(constraints, center) + direction
-        return Regularity(
-            min(everywhere.at(witness), constant), constant, witness, True, "everywhere", "affine sets: an eigenvalue"
-        )
-    if steepest := polyhedral_constant(constraints, sampling):
-        witness = steepest.base + _NEAR * steepest.direction
-        lower = everywhere.at(witness)
-        if not steepest.exact or lower < 0.999 * steepest.constant:
-            lower, witness = max(
-                (lower, witness), everywhere.search(rng, [steepest.base + steepest.direction]), key=lambda p: p[0]
+    def _from_interior(self, sampling: Array) -> Regularity:
+        sets, center, size = self.sets, self._room[0], self.frame.size
+        depth = inradius(sets, center)
+        if depth == 0 or sampling.min() == 0:
+            lower, witness = self._search(sampling)
+            return Regularity(
+                lower, math.inf, witness, False, "none", "a search; no upper bound is known for these sets"
             )
-        method = "a small polyhedron: enumeration of its faces"
-        return Regularity(
-            min(lower, steepest.constant), steepest.constant, witness, steepest.exact, "everywhere", method
-        )
-    inradius = _inradius(constraints, center)
-    if inradius <= _TOUCHING or sampling.min() == 0:
-        lower, witness = everywhere.search(rng, [])
-        return Regularity(lower, math.inf, witness, False, "none", "a search; no upper bound is known for these sets")
-    # The ratio is largest next to X, so a ball that holds X gives a bound that holds everywhere.
-    balls = [family for family in constraints.families if isinstance(family, Ball)]
-    extents = [float((norm(ball.centers - center) + ball.radii).min()) for ball in balls]
-    extent = min([constraints.reach + float(norm(center)), *extents])
-    radius = min(extent, within or (extent if extent < math.inf else 10 * max(1.0, inradius)))
-    region = "everywhere" if radius == extent else f"within {radius:g} of {np.round(center, 6).tolist()}"
-    lower, witness = _Ratio(constraints, sampling, center, math.inf if radius == extent else radius).search(rng, [])
-    upper = max(1.0, radius / inradius) ** 2 / sampling.min()
-    return Regularity(
-        min(lower, upper), upper, witness, False, region, f"a search, and an interior ball of radius {inradius:.4g}"
-    )
+        # The ratio is largest next to X, so a ball that holds X gives a bound that holds everywhere.
+        balls = [family for family in sets.families if isinstance(family, Ball)]
+        extents = [float((norm(ball.centers - center) + ball.radii).min()) for ball in balls]
+        extent = min([sets.reach + float(norm(center)), *extents])
+        radius = min(extent, self.within or (extent if extent < math.inf else 10 * max(1.0, depth)))
+        place = [float(f"{entry:.6g}") for entry in self.frame.point(center)]
+        region = "everywhere" if radius == extent else f"within {radius * size:g} of {place}"
+        lower, witness = self._search(sampling, math.inf if radius == extent else radius)
+        upper = max(1.0, radius / depth) ** 2 / sampling.min()
+        method = f"a search, and an interior ball of radius {depth * size:.4g}"
+        return Regularity(min(lower, upper), upper, witness, False, region, method)
 
+    def _outside_own_set(self, agent: int) -> Array | None:
+        """A point of the agent's set that is not in X, if one is found."""
+        sets, center, rng = self.sets, self._room[0], generator(self.seed, "own sets")
+        project, own = OwnProjection(sets), sets.sampling(agent)[sets.rows.component] > 0
+        normals = sets.linearize(center, np.flatnonzero(~own)[:64])[1]
+        for direction in np.vstack([normals, rng.standard_normal((16, sets.dim))]):
+            length = 100 * (1 + float(norm(center))) / (float(norm(direction)) or 1.0)
+            point = project(np.tile(center + length * direction, (sets.agents, 1)))[agent]
+            if sets.violation(point) > _NEAR:
+                return self.frame.point(point)
+        return None
 
-def _outside_own_set(constraints: Constraints, center: Array, seed: int) -> Regularity | None:
-    """A point of some agent's set that is not in X, if one is found. The printed form is then false for every c."""
-    project, rng = OwnProjection(constraints), generator(seed, "own sets")
-    normals = constraints.linearize(center, np.arange(len(constraints.rows.component)))[1][:64]
-    for direction in np.vstack([normals, rng.standard_normal((16, constraints.dim))]):
-        length = 100 * (1 + float(norm(center))) / (float(norm(direction)) or 1.0)
-        points = project(np.tile(center + length * direction, (constraints.agents, 1)))
-        violations = constraints.violation(points)
-        if violations.max() > _NEAR:
-            agent = int(violations.argmax())
-            method = f"the witness lies in agent {agent}'s set but not in X"
-            return Regularity(math.inf, math.inf, points[agent], True, "none", method, agent)
-    return None
+    def bracket(self, sampling: Array, agent: int | None = None) -> Regularity:
+        affine = self.given.rows.equality.all()
+        if not (affine and sampling.all()) and (steepest := polyhedral_constant(self.given, sampling)):
+            if not affine or steepest.least == math.inf:
+                return self._from_faces(steepest, sampling, "a small polyhedron: enumeration of its faces")
+        elif agent is not None and not sampling.all() and (outside := self._outside_own_set(agent)) is not None:
+            return self._from_faces(Steepest(math.inf, math.inf, outside), sampling, "")
+        if affine:
+            return self._from_faces(affine_constant(self.given, sampling), sampling, "affine sets: an eigenvalue")
+        point, along, touching = self._room
+        if touching and along is not None:
+            method = (
+                "the sets touch tangentially: the ratio grows without bound from the witness towards their common point"
+            )
+            return Regularity(math.inf, math.inf, self.frame.point(point + 0.01 * along), True, "none", method)
+        return self._from_interior(sampling)
 
 
 def regularity(
@@ -235,27 +218,16 @@ def regularity(
         raise InputError("the regularity constant needs Constraints with finitely many components")
     require_positive("within", 1.0 if within is None else within)
     check_memory("the regularity constant", 64.0 * len(held.rows.component) * held.dim)
-    margin, center = _most_room(held, ~held.rows.equality)
-    if form == "per-agent" and not held.is_shared and (outside := _outside_own_set(held, center, seed)):
-        return outside
-    curved = held.rows.curvature > 0
-    if margin <= _TOUCHING and curved.any():
-        margin, point = _most_room(held, curved)
-        # With no room inside a ball, strict convexity leaves X a single point.
-        if margin <= _TOUCHING and (direction := _tangent_direction(held, point)) is not None:
-            method = (
-                "the sets touch tangentially: the ratio grows without bound from the witness towards their common point"
-            )
-            return Regularity(math.inf, math.inf, point + 0.01 * direction, True, "none", method)
+    bracketing = _Bracketing(held, within, seed)
     if form == "network":
-        return _bracket(held, network_sampling(held), center, within, seed)
-    samplings = {tuple(held.sampling(agent)): agent for agent in reversed(range(held.agents))}
-    brackets = [
-        (_bracket(held, np.array(sampling), center, within, seed), agent) for sampling, agent in samplings.items()
-    ]
-    (highest, agent), widest = (
-        max(brackets, key=lambda pair: pair[0].lower),
-        max((b for b, _ in brackets), key=lambda b: b.upper),
-    )
-    exact = all(bracket.exact for bracket, _ in brackets)
-    return Regularity(highest.lower, widest.upper, highest.witness, exact, widest.region, widest.method, agent)
+        return bracketing.bracket(network_sampling(held))
+    brackets, seen = [], set()
+    for agent in range(held.agents):
+        if (sampling := held.sampling(agent)).tobytes() not in seen:
+            seen.add(sampling.tobytes())
+            brackets.append(replace(bracketing.bracket(sampling, agent), agent=agent))
+            if brackets[-1].infinite:
+                return replace(brackets[-1], method=brackets[-1].method.replace("the agent", f"agent {agent}"))
+    highest, widest = max(brackets, key=lambda b: b.lower), max(brackets, key=lambda b: b.upper)
+    exact = all(bracket.exact for bracket in brackets)
+    return replace(widest, lower=highest.lower, witness=highest.witness, exact=exact, agent=highest.agent)
