@@ -123,7 +123,7 @@ def run(options: Options) -> Report:
         f"begin at {_LATE:,} events. The paper proves convergence but no rate."
     )
     sections = [
-        Section("Convergence and steps", [Figure("gossip", "Geometric means with bootstrap intervals.", panels)]),
+        Section("Convergence and steps", [Figure("gossip", "Geometric means with 95% intervals.", panels)]),
         Section("Method", [method]),
     ]
     return findings.report("gossip", "Gossip-based random projection", summary, sections, options.seed)
