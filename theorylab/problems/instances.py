@@ -162,7 +162,8 @@ def balls(agents: int, seed: int = 0, dim: int = 100) -> Problem:
 def half_spaces_at(degrees: float) -> Constraints:
     """Two half-planes through the origin whose normals are at this angle, held by one agent."""
     angle = math.radians(degrees)
-    return Constraints(HalfSpace([[1, 0], [math.cos(angle), math.sin(angle)]], 0), 1)
+    # The sine of the float pi is not 0, which would turn a line into a wedge.
+    return Constraints(HalfSpace([[1, 0], [math.cos(angle), math.sin(angle) if degrees % 180 else 0]], 0), 1)
 
 
 def subnetwork_weights(groups: int = 16) -> Matrix:
