@@ -1,22 +1,9 @@
 """The command that validates an algorithm."""
 
-from pathlib import Path
 from typing import Annotated
 
 from theorylab.cli.options import ALGORITHM_HELP, Json, Out, Parallel, Seed, Settings, argument, command, option
 from theorylab.errors import InputError
-
-
-def _save_scripts(folder: Path, scripts: dict[str, str | None]) -> dict[str, str]:
-    """Write each counterexample, remove those of checks that no longer fail, and give the paths."""
-    import re
-
-    from theorylab.reporting import write_files
-
-    files = {name: re.sub(r"\W+", "_", name) + ".py" for name, script in scripts.items() if script}
-    if files or folder.is_dir():
-        write_files(folder, {file: str(scripts[name]) for name, file in files.items()}, group="counterexamples")
-    return {name: str(folder / file) for name, file in files.items()}
 
 
 @command("validate")
@@ -45,7 +32,7 @@ def _validate(
             subject, thorough=thorough, seed=seed, only=names, workers=console.workers_of(parallel, progress)
         )
     try:
-        paths = _save_scripts(
+        paths = console.save_scripts(
             out or console.OUTPUT / "validate" / result.algorithm, {c.name: c.script for c in result.checks}
         )
     except InputError as error:  # the verdict is still worth having

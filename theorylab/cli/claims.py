@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from theorylab.cli.checking import _save_scripts
 from theorylab.cli.options import Json, Out, Parallel, Seed, argument, command, option
 from theorylab.errors import InputError, unknown_name
 
@@ -117,7 +116,7 @@ def _claim(
     paths = {}
     if file:
         scripts = _scripts(name, chosen[0], results[0], witnesses=out is not None)
-        paths = _save_scripts(out or console.OUTPUT / "claim" / variable, scripts)
+        paths = console.save_scripts(out or console.OUTPUT / "claim" / variable, scripts)
     verdict = overall(each.verdict for each in results)
     if as_json:
         rows = [_row(claim, result) for claim, result in zip(chosen, results, strict=True)]

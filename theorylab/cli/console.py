@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import sys
 import time
@@ -110,3 +111,13 @@ def finish(report: Report, folder: Path, arguments: Sequence[str], as_json: bool
         show(report.headline, *(line for paragraph in report.summary for line in ("", paragraph)), "")
         show(*[EVIDENCE_NOTE] * (report.name != "compare"), f"Report: {page}")
     return STATUS[report.verdict]
+
+
+def save_scripts(folder: Path, scripts: dict[str, str | None]) -> dict[str, str]:
+    """Write each counterexample, remove those of checks that no longer fail, and give the paths."""
+    from theorylab.reporting import write_files
+
+    files = {name: re.sub(r"\W+", "_", name) + ".py" for name, script in scripts.items() if script}
+    if files or folder.is_dir():
+        write_files(folder, {file: str(scripts[name]) for name, file in files.items()}, group="counterexamples")
+    return {name: str(folder / file) for name, file in files.items()}
