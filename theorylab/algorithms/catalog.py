@@ -7,59 +7,26 @@ import sysconfig
 import traceback
 import types
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from theorylab.algorithms.base import Algorithm, promises, requirements
-from theorylab.algorithms.diffusion import CombineThenAdapt, ConsensusProjection, PenalizedDiffusion
-from theorylab.algorithms.dual_averaging import AsynchronousDualAveraging, CentralizedDualAveraging, DualAveraging
-from theorylab.algorithms.exact_diffusion import ExactDiffusion
-from theorylab.algorithms.extra import Extra
-from theorylab.algorithms.gossip_projection import GossipRandomProjection
-from theorylab.algorithms.gradient_descent import GradientDescent
-from theorylab.algorithms.gradient_tracking import GradientTracking
-from theorylab.algorithms.incremental import IncrementalProximal, MarkovIncremental, RandomizedIncremental
-from theorylab.algorithms.nids import Nids
-from theorylab.algorithms.projected_subgradient import ProjectedSubgradient
-from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
-from theorylab.algorithms.random_projection import CentralizedRandomProjection, RandomProjection
+from theorylab.algorithms.built_in import ALGORITHMS
 from theorylab.algorithms.schedules import Schedule
-from theorylab.algorithms.subgradient_push import SubgradientPush
 from theorylab.errors import InputError, look_up, unknown_name
 from theorylab.problems.penalties import Penalty
 
-ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
-    "dual-averaging": DualAveraging,
-    "asynchronous-dual-averaging": AsynchronousDualAveraging,
-    "centralized-dual-averaging": CentralizedDualAveraging,
-    "projected-subgradient": ProjectedSubgradient,
-    "random-projection": RandomProjection,
-    "centralized-random-projection": CentralizedRandomProjection,
-    "gossip-random-projection": GossipRandomProjection,
-    "random-projected-proximal": RandomProjectedProximal,
-    "random-projected-subgradient": RandomProjectedSubgradient,
-    "randomized-incremental": RandomizedIncremental,
-    "incremental-proximal": IncrementalProximal,
-    "markov-incremental": MarkovIncremental,
-    "diffusion-atc": PenalizedDiffusion,
-    "diffusion-cta": CombineThenAdapt,
-    "consensus-projection": ConsensusProjection,
-    "gradient-descent": GradientDescent,
-    "extra": Extra,
-    "gradient-tracking": GradientTracking,
-    "exact-diffusion": ExactDiffusion,
-    "nids": Nids,
-    "subgradient-push": SubgradientPush,
-}
 _LIBRARY_FOLDERS = (
     Path(__file__).parents[1],
     *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")),
 )
 
 
-def _is_users(filename: str) -> bool:
+@cache
+def is_users(filename: str) -> bool:
     return not filename.startswith("<frozen") and not any(Path(filename).is_relative_to(f) for f in _LIBRARY_FOLDERS)
 
 
@@ -71,7 +38,7 @@ def describe_failure(error: BaseException) -> str:
     text = message if isinstance(error, InputError) else f"{type(error).__name__}: {message}"
     frames = traceback.extract_tb(error.__traceback__)
     for frame in reversed(frames):
-        if _is_users(frame.filename):
+        if is_users(frame.filename):
             return f"{frame.filename}, line {frame.lineno}, in {frame.name}: {text}" + (
                 f" [{frame.line}]" if frame.line else ""
             )
@@ -104,14 +71,14 @@ def load_object(spec: str, kind: str = "class") -> Any:
         del sys.path[-1 - sys.path[::-1].index(str(path.parent))]  # ours, and not one that was there before
         for added in sorted(set(sys.modules) - before):
             file = getattr(sys.modules[added], "__file__", None)
-            if file and file.endswith(".py") and _is_users(file) and Path(file).is_relative_to(path.parent):
+            if file and file.endswith(".py") and is_users(file) and Path(file).is_relative_to(path.parent):
                 source += Path(file).read_bytes()
                 del sys.modules[added]
     defined = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
     if name not in vars(module):
         raise InputError(f"{filename} has no {kind} {name!r}; it defines: {', '.join(defined) or 'nothing'}")
     found = vars(module)[name]
-    if isinstance(found, type) and _is_users(getattr(sys.modules.get(found.__module__), "__file__", None) or str(path)):
+    if isinstance(found, type) and is_users(getattr(sys.modules.get(found.__module__), "__file__", None) or str(path)):
         found._theorylab_origin = f"{path}:{name}", hashlib.sha256(source).hexdigest()  # type: ignore[attr-defined]
     return found
 
@@ -183,7 +150,7 @@ def fingerprint(algorithm: Algorithm) -> str:
         file = getattr(sys.modules.get(cls.__module__), "__file__", None)
         if issubclass(cls, Algorithm) and file and Path(file).is_file():
             hasher.update(Path(file).read_bytes())
-        if issubclass(cls, Algorithm) and not origin_of(algorithm) and _is_users(file or ""):
+        if issubclass(cls, Algorithm) and not origin_of(algorithm) and is_users(file or ""):
             # A class from a notebook, or from inside a function, is more than its file says.
             hasher.update(cloudpickle.dumps(cls))
     for name, value in sorted(vars(algorithm).items()):

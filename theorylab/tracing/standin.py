@@ -1,0 +1,238 @@
+"""The array that records what is done to it. `functions.py` has the rules for NumPy's functions."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from theorylab.arrays import Array
+from theorylab.tracing.program import Node
+from theorylab.tracing.recorder import NOT_LOCAL, Recorder
+
+RULES: dict[Any, Callable[..., Any]] = {}
+_DTYPES = {"b": np.dtype(bool), "i": np.dtype(int), "f": np.dtype(float)}
+_METHODS = {
+    *("sum", "mean", "max", "min", "prod", "any", "all", "var", "std", "argmax", "argmin", "cumsum"),
+    *("copy", "round", "dot", "take", "repeat", "squeeze", "swapaxes"),
+}
+
+
+class Standin(NDArrayOperatorsMixin):
+    """Attributes:
+    lead: how many of the first axes are trials and agents. The others, its `trail`, make up each agent's row.
+    kind: "f", "i" or "b", as in a dtype.
+    """
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(self, recorder: Recorder, node: Node, shape: tuple[int, ...], lead: int, kind: str = "f") -> None:
+        self.recorder, self._node, self.shape, self.lead, self.kind = recorder, node, shape, lead, kind
+        self._view: tuple[Standin, Node, Array] | None = None
+        self._is_argument = node.op == "input"
+
+    @classmethod
+    def rows(cls, recorder: Recorder, node: Node, kind: str = "f") -> "Standin":
+        """The node as an array shaped (trials, agents, width)."""
+        return cls(recorder, node, (*recorder.leading, node.width), 2, kind)
+
+    trail = property(lambda self: self.shape[self.lead :])
+    ndim = property(lambda self: len(self.shape))
+    size = property(lambda self: math.prod(self.shape))
+    dtype = property(lambda self: _DTYPES[self.kind])
+
+    @property
+    def node(self) -> Node:
+        if self._view and self._view[0].node is not self._view[1]:  # the array that this is a view of has been changed
+            base, _, entries = self._view
+            self._node, self._view = self.recorder.taken(base.node, entries), (base, base.node, entries)
+        return self._node
+
+    def like(self, node: Node, trail: Sequence[int] | None = None, kind: str | None = None) -> "Standin":
+        """Another array over the same trials and agents."""
+        shape = self.shape if trail is None else (*self.shape[: self.lead], *trail)
+        made = Standin(self.recorder, node, shape, self.lead, kind or self.kind)
+        made._is_argument = False
+        return made
+
+    def own_axis(self, axis: Any) -> int:
+        """An axis's place in the trail."""
+        if axis is None and not self.lead and self.ndim == 1:
+            return 0
+        if not isinstance(axis, int | np.integer) or not -self.ndim <= axis < self.ndim or axis % self.ndim < self.lead:
+            self.recorder.refuse(NOT_LOCAL)
+        return int(axis % self.ndim - self.lead)
+
+    def _entries(self, move: Callable[[Array], Array]) -> tuple[Array, bool]:
+        """Which entries of a row a function that only moves numbers picks, and whether its result is a view."""
+        width, marks = math.prod(self.trail), (2, 3)[2 - self.lead :]
+        numbered = np.arange(math.prod(marks) * width).reshape(*marks, *self.trail)
+        real = np.shape(move(np.broadcast_to(False, self.shape)))
+        try:
+            moved = np.asarray(move(numbered))
+        except (IndexError, ValueError):
+            self.recorder.refuse(NOT_LOCAL)
+        if real[: self.lead] != self.shape[: self.lead] or moved.shape != marks + real[self.lead :]:
+            self.recorder.refuse(NOT_LOCAL)
+        by_owner = moved.reshape(math.prod(marks), -1) - width * np.arange(math.prod(marks))[:, None]
+        if (by_owner != by_owner[0]).any() or (by_owner >= width).any():
+            self.recorder.refuse(NOT_LOCAL)
+        return by_owner[0].reshape(real[self.lead :]), np.may_share_memory(moved, numbered)
+
+    def _picked(self, entries: Array, is_view: bool) -> "Standin":
+        picked = self.like(self.recorder.taken(self.node, entries), entries.shape)
+        picked._view = (self, self.node, entries) if is_view else None
+        return picked
+
+    def rearranged(self, move: Callable[[Array], Array]) -> "Standin":
+        return self._picked(*self._entries(move))
+
+    def reshape(self, *shape: Any) -> "Standin":
+        shape = np.broadcast_to(False, self.shape).reshape(*shape).shape
+        if shape[: self.lead] != self.shape[: self.lead]:
+            self.recorder.refuse(NOT_LOCAL)
+        return self._picked(np.arange(math.prod(self.trail)).reshape(shape[self.lead :]), True)
+
+    def __getitem__(self, index: Any) -> "Standin":
+        if any(isinstance(part, Standin) and part.ndim for part in (index if type(index) is tuple else [index])):
+            self.recorder.refuse("it indexes by the state's values; np.where can do that")
+        return self.rearranged(lambda array: array[index])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if isinstance(index, Standin) and index.kind == "b" and np.ndim(value) == 0:
+            mask = index[(..., *[None] * (self.ndim - index.ndim))]
+            self.overwrite(np.where(mask, value, self))
+        else:
+            target = self[index]
+            target._view = self, self.node, self._entries(lambda array: array[index])[0]
+            target.overwrite(value)
+
+    def overwrite(self, value: Any) -> None:
+        if self._is_argument:
+            self.recorder.refuse("it changes its argument in place")
+        full = broadcast(self.recorder, value, self.shape, self.lead).astype(self.dtype).node
+        if self._view is None:
+            self._node = full
+            return
+        base, entries = self._view[0], self._view[2].ravel()
+        sources = np.arange(base.node.width)
+        sources[entries] = base.node.width + np.arange(len(entries))
+        joined = self.recorder.add("join", [base.node, full], base.node.width + full.width)
+        base.overwrite(base.like(self.recorder.taken(joined, sources)))
+
+    def astype(self, dtype: Any, copy: bool = True) -> "Standin":
+        kind = np.dtype(dtype).kind
+        if np.dtype(dtype) not in _DTYPES.values():
+            self.recorder.refuse(f"it converts to {np.dtype(dtype)}")
+        changed = self if kind in (self.kind, "f") or self.kind == "b" else self != 0 if kind == "b" else np.trunc(self)
+        return self.like(changed.node, kind=kind)
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:
+        return np.clip(self, min, max)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return RULES[np.ufunc](self.recorder, ufunc, method, *inputs, **options)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function not in RULES:
+            self.recorder.refuse(f"{function.__module__}.{function.__name__} cannot be traced")
+        return RULES[function](*arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _METHODS:
+            return lambda *arguments, **options: getattr(np, name)(self, *arguments, **options)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self.recorder.refuse(f".{name} cannot be traced")
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    # What follows asks for a concrete value. A function of env.k alone has one on each path.
+
+    def _escape(self) -> NoReturn:
+        self.recorder.escapes.append(sys._getframe(2).f_globals)
+        self.recorder.refuse(f"it needs {'the state' if self.node.width else 'env.k'} as a plain number or array")
+
+    def __bool__(self) -> bool:
+        if self.node.width:
+            self.recorder.refuse("it branches on the state's values; np.where can do that")
+        return self.recorder.decide(self.node)
+
+    def __index__(self) -> int:
+        if self.node.width:
+            self._escape()
+        value = int(self.recorder.samples[self.node])
+        self.recorder.decide((self == value).node)
+        return value
+
+    def __int__(self) -> int:
+        self._escape()
+
+    def __float__(self) -> float:
+        self._escape()
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        self._escape()
+
+    def __repr__(self) -> str:
+        self.recorder.refuse("it prints or formats a value")
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
+
+    def __floor__(self) -> Any:
+        return np.floor(self).astype(int)
+
+    def __ceil__(self) -> Any:
+        return np.ceil(self).astype(int)
+
+    def __trunc__(self) -> Any:
+        return self.astype(int)
+
+    def __round__(self, digits: None = None) -> Any:
+        if digits is not None:
+            self.recorder.refuse("round with digits cannot be traced")
+        return np.rint(self).astype(int)
+
+
+def kind_of(value: Any) -> str:
+    kind = value.kind if isinstance(value, Standin) else np.asarray(value).dtype.kind
+    return "i" if kind == "u" else kind
+
+
+def _node_in(recorder: Recorder, value: Any, trail: tuple[int, ...]) -> Node:
+    if not isinstance(value, Standin):
+        return recorder.constant(np.asarray(value), trail)
+    surplus = value.trail[: max(0, len(value.trail) - len(trail))]
+    if value.recorder is not recorder:
+        recorder.refuse("it uses a value that it kept from an earlier call")
+    if len(value.trail) != len(trail) if value.lead else math.prod(surplus) != 1:
+        recorder.refuse(NOT_LOCAL)
+    return recorder.stretched(value.node, value.trail, trail)
+
+
+def combined(recorder: Recorder, op: str, values: Sequence[Any], kind: str, function: Any = None) -> Standin:
+    """An operation entry by entry, under NumPy's broadcasting. On scalars it is computed by `function`."""
+    shape = np.broadcast_shapes(*(v.shape if isinstance(v, Standin) else np.shape(v) for v in values))
+    axes = next((len(v.trail) for v in values if isinstance(v, Standin) and v.lead), None)
+    if axes is None:
+        axes = 1 if len(shape) > 1 and shape[-2] == recorder.leading[1] else len(shape)
+    lead = len(shape) - axes
+    if lead > 2 or shape[:lead] != recorder.leading[2 - lead :]:
+        recorder.refuse(NOT_LOCAL)
+    args = [_node_in(recorder, value, shape[lead:]) for value in values]
+    if not shape and not any(arg.width for arg in args):
+        return Standin(recorder, recorder.scalar(op, function, args), (), 0, kind)
+    node = recorder.add(op, args, max(1, *(arg.width for arg in args)))
+    return Standin(recorder, recorder.spread(node, math.prod(shape[lead:])), shape, lead, kind)
+
+
+def broadcast(recorder: Recorder, value: Any, shape: tuple[int, ...], lead: int) -> Standin:
+    """A number, an array or a stand-in, as a new stand-in of this shape."""
+    if np.broadcast_shapes(np.shape(value), shape) != shape:
+        raise ValueError(f"could not broadcast shape {np.shape(value)} into shape {shape}")
+    node = recorder.spread(_node_in(recorder, value, shape[lead:]), math.prod(shape[lead:]))
+    return Standin(recorder, node, shape, lead).like(node, kind=kind_of(value))
