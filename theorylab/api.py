@@ -2,6 +2,7 @@
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import as_algorithm as algorithm
+from theorylab.algorithms.compressors import Quantize, RandK, TopK
 from theorylab.algorithms.env import Env
 from theorylab.algorithms.schedules import Schedule
 from theorylab.engine.expectation import outcomes
@@ -62,6 +63,8 @@ __all__ = [
     "PoissonGossip",
     "Problem",
     "Quadratic",
+    "Quantize",
+    "RandK",
     "RandomMatching",
     "Regularizer",
     "Report",
@@ -72,6 +75,7 @@ __all__ = [
     "Simplex",
     "Slab",
     "StreamingLms",
+    "TopK",
     "Verdict",
     "WeightedL1",
     "Workers",

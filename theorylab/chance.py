@@ -4,6 +4,7 @@ A draw is a hash of the trial's key, the step, the stream and its position. So i
 what was drawn before, and a compiled loop can make the same draw as the NumPy path.
 """
 
+import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -23,6 +24,8 @@ _MASK = 2**64 - 1
 
 
 class Stream(IntEnum):
+    """Their number is part of every hash, so a new kind of draw must share one of these."""
+
     LINKS = 0
     COMPONENTS = 1
     NOISE = 2
@@ -115,12 +118,29 @@ class Chance(ABC):
     def uniform(self, stream: Stream, count: int) -> Array:
         """`count` independent numbers in (0, 1)."""
 
+    # In what follows `shape` is (agents, width), or (1, width) for draws that all agents share.
+
+    def uniform_rows(self, stream: Stream, shape: tuple[int, ...]) -> Array:
+        return self.uniform(stream, math.prod(shape)).reshape(-1, *shape)
+
+    def flips(self, stream: Stream, shape: tuple[int, ...], probabilities: float | Array) -> Array:
+        """Independent booleans, each with its own probability."""
+        return self.uniform_rows(stream, shape) < probabilities
+
+    def integers(self, stream: Stream, shape: tuple[int, ...], sizes: Array) -> Array:
+        """Independent whole numbers, each drawn evenly from those below its size."""
+        return (self.uniform_rows(stream, shape) * sizes).astype(int)
+
+    def subsets(self, stream: Stream, shape: tuple[int, ...], size: int) -> Array:
+        """For each agent, a mask of `size` entries, drawn evenly."""
+        order = self.uniform_rows(stream, shape)
+        return order <= np.sort(order, axis=-1)[..., size - 1 : size]
+
     def unit_noise(self, shape: tuple[int, ...], gaussian: bool) -> Array:
         """Independent entries of mean 0 and variance 1: Gaussian, or signs, whose outcomes can be enumerated."""
-        count = int(np.prod(shape))
         if gaussian:
-            return ndtri(self.uniform(Stream.NOISE, count)).reshape(-1, *shape)
-        return np.where(self.coins(Stream.NOISE, count, 0.5), 1.0, -1.0).reshape(-1, *shape)
+            return ndtri(self.uniform_rows(Stream.NOISE, shape))
+        return np.where(self.flips(Stream.NOISE, shape, 0.5), 1.0, -1.0)
 
 
 class HashedChance(Chance):

@@ -2,12 +2,15 @@
 
 from typing import Protocol
 
+from theorylab.algorithms.compressors import Compressor
 from theorylab.arrays import Array
 from theorylab.problems.penalties import Penalty
 
 
 class Env(Protocol):
     """Arrays are shaped (..., agents, dim), and row i belongs to agent i. No call changes its arguments.
+
+    Masks combine with `&`, `|` and `~`, and also count as 0 and 1 in arithmetic.
 
     Attributes:
         k: the step's number, from 0.
@@ -43,8 +46,25 @@ class Env(Protocol):
     def mix(self, a: Array) -> Array:
         """One round of communication: W a, with the same W for every call in a step. `a` may have any width."""
 
-    def subgradient(self, x: Array, only: Array | None = None) -> Array:
-        """A subgradient of each agent's own objective; zero, and not counted, for agents outside the mask `only`."""
+    def pull(self, a: Array) -> Array:
+        """A round over the same links with weights whose rows sum to 1. It is `mix` where W is doubly stochastic."""
+
+    def exchange(
+        self, a: Array, compressor: Compressor | None = None, only: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The pair (q, W q), where q is `a` compressed, and 0 outside the mask `only`. Only what is sent is counted."""
+
+    def coin(self, p: float | Array, shared: bool = False) -> Array:
+        """Booleans shaped (..., agents, 1), true with probability p: a flip for each agent, or one for all."""
+
+    def sample(self, count: int = 1) -> Array:
+        """`count` of each agent's rows of data, drawn evenly and with replacement. Other objectives have one row."""
+
+    def subgradient(self, x: Array, only: Array | None = None, rows: Array | None = None) -> Array:
+        """A subgradient of each agent's own objective; zero, and not counted, for agents outside the mask `only`.
+
+        With `rows` from `sample`, it is the unbiased estimate from just those, and counts as their share of a call.
+        """
 
     def prox(self, x: Array, alpha: float | Array, only: Array | None = None) -> Array:
         """argmin_y alpha f_i(y) + |y - x_i|^2 / 2; x_i itself, and not counted, for agents outside the mask `only`."""

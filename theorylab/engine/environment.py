@@ -2,23 +2,46 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from theorylab.algorithms.compressors import FLOAT_BITS, Compressor
 from theorylab.algorithms.env import Env
 from theorylab.arrays import Array
 from theorylab.chance import Chance, Choices, HashedChance, Stream
+from theorylab.engine.masks import Mask
 from theorylab.engine.setup import Setup
-from theorylab.errors import InputError
-from theorylab.networks.base import Links, StaticNetwork
+from theorylab.errors import InputError, require_count
+from theorylab.networks.base import Links, StaticNetwork, along_agents
 from theorylab.optimum.projection import OwnProjection, project_on_all
+from theorylab.problems.noise import SampledRow
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
+from theorylab.problems.samples import SampleLoss
 from theorylab.problems.svm import SvmComponent
 
 # Compiled operations are chosen by the instance alone, so that batching cannot change a result's rounding.
 COMPILED_AGENTS = 32
+
+
+class Costs(NamedTuple):
+    """What each trial has paid so far. A gradient call is one agent's on all its data, and a float is 64 bits."""
+
+    gradient_calls: Array
+    messages: Array
+    rounds: Array
+    bits: Array
+
+
+class _OnRows:
+    """An objective whose subgradient is the estimate from some rows of its data."""
+
+    def __init__(self, objective: Any, rows: Array) -> None:
+        self.dim, self._objective, self._rows = objective.dim, objective, rows
+
+    def subgradient(self, x: Array) -> Array:
+        return self._objective.sampled_subgradient(x, self._objective.offsets[:-1, None] + self._rows)
 
 
 class World:
@@ -30,9 +53,7 @@ class World:
         self.gains = None if setup.gains is None else setup.gains[:, None, None]
         self.everyone = np.broadcast_to(True, (*self.shape[:2], 1))
         self.wake_rate = np.broadcast_to(setup.network.wake_rates[:, None], (self.shape[1], 1))
-        self.rounds = 0
-        self.messages: Any = 0
-        self.gradient_calls: Any = 0
+        self.paid: dict[str, Any] = dict.fromkeys(Costs._fields, 0)
         self._enter(setup.problem)
 
     def _enter(self, problem: Problem) -> None:
@@ -83,6 +104,25 @@ class World:
     @cached_property
     def project_in_turn(self) -> Callable[[Array, int, HashedChance], Array] | None:
         return self._compiled("sequential_projector", self.problem.constraints, worthwhile=True)
+
+    @property
+    def rounds(self) -> float:
+        """The most that any trial has had."""
+        return float(np.max(self.paid["rounds"]))
+
+    @cached_property
+    def pull(self) -> Callable[[Array], Array] | None:
+        """None where that is the same as mixing."""
+        network = self.setup.network
+        directed = isinstance(network, StaticNetwork) and network.pull_weights is not network.weights
+        return along_agents(network.pull_weights) if directed else None  # type: ignore[attr-defined]
+
+    @cached_property
+    def rows_held(self) -> Array:
+        """By each agent, shaped (trials or 1, agents, 1)."""
+        objective = self.setup.joined_objective or self.problem.objective
+        held = np.diff(objective.offsets) if isinstance(objective, SampleLoss) else np.ones(self.shape[1], dtype=int)
+        return held.reshape(-1, self.shape[1], 1)
 
     @cached_property
     def agent_choices(self) -> Choices:
@@ -142,36 +182,119 @@ class StepEnv(Env):
         awake = self._links().awake
         return self._world.everyone if awake is None else awake
 
-    def mix(self, a: Array) -> Array:
-        world, links = self._world, self._links()
-        world.rounds += 1
-        world.messages = world.messages + links.messages
-        return (world.mix or links.mix)(self._checked("mix", a, any_width=True))
+    def _mask(self, call: str, mask: Any) -> Any:
+        """None for a mask that leaves nobody out."""
+        if mask is None or mask is self._world.everyone:
+            return None
+        if np.shape(mask)[-2:] != (self.agents, 1) and np.shape(mask) != ():
+            raise InputError(f"env.{call} needs a mask shaped (trials, agents, 1), not {np.shape(mask)}")
+        return np.broadcast_to(mask, (*self._world.shape[:2], 1))
 
-    def subgradient(self, x: Array, only: Array | None = None) -> Array:
-        world, x = self._world, self._checked("subgradient", x)
-        noise = world.problem.noise
-        if noise and world.setup.joined_objective and isinstance(self._chance, HashedChance):
-            trials = zip(world.setup.problems, x[:, None], self._chance.each_trial(Stream.NOISE), strict=True)
-            gradient = np.concatenate([noise.gradient(own.objective, at, chance) for own, at, chance in trials])
+    def _total(self, each: Array) -> Any:
+        """The sum over the agents, in a form that `_pay` takes."""
+        return np.add.reduce(each, axis=(-2, -1), dtype=float)
+
+    def _anyone(self, mask: Array) -> Any:
+        """Whether the mask holds any agent, in a form that `_pay` takes."""
+        return mask.any(axis=(-2, -1))
+
+    def _pay(self, cost: str, amount: Any) -> None:
+        self._world.paid[cost] = self._world.paid[cost] + amount
+
+    def _pay_for_round(self, messages: Any, bits: int, rounds: Any = 1) -> None:
+        self._pay("rounds", rounds)
+        self._pay("messages", messages)
+        self._pay("bits", messages * bits)
+
+    def _mixed(self, a: Array) -> Array:
+        return (self._world.mix or self._links().mix)(a)
+
+    def mix(self, a: Array) -> Array:
+        a = self._checked("mix", a, any_width=True)
+        self._pay_for_round(self._links().messages, FLOAT_BITS * a.shape[-1])
+        return self._mixed(a)
+
+    def pull(self, a: Array) -> Array:
+        a = self._checked("pull", a, any_width=True)
+        self._pay_for_round(self._links().messages, FLOAT_BITS * a.shape[-1])
+        return (self._world.pull or self._mixed)(a)
+
+    def exchange(
+        self, a: Array, compressor: Compressor | None = None, only: Array | None = None
+    ) -> tuple[Array, Array]:
+        a, only, links = self._checked("exchange", a, any_width=True), self._mask("exchange", only), self._links()
+        if not isinstance(compressor, Compressor | None):
+            raise InputError(f"env.exchange needs a compressor, such as TopK(1), or None; not {compressor!r}")
+        sent = compressor.compress(a, self._chance) if compressor else np.copy(a)
+        bits = compressor.bits(a.shape[-1]) if compressor else FLOAT_BITS * a.shape[-1]
+        if only is None:
+            self._pay_for_round(links.messages, bits)
         else:
-            gradient = noise.gradient(world.problem.objective, x, self._chance) if noise else world.subgradient(x)
-        if world.gains is not None:
-            gradient = gradient * world.gains
-        return self._counted(gradient, only, 0.0)
+            sent, messages = np.where(only, sent, 0.0), np.where(only, links.audience(), 0.0)  # type: ignore[misc]
+            self._pay_for_round(self._total(messages), bits, self._anyone(only))
+        return sent, self._mixed(sent)
+
+    def coin(self, p: float | Array, shared: bool = False) -> Array:
+        if np.shape(p) != () and (shared or np.shape(p)[-2:] != (self.agents, 1)):
+            raise InputError("env.coin needs one probability or, unless it is shared, one for each agent")
+        if isinstance(p, float | int | np.number | np.ndarray) and np.any((p < 0) | (p > 1)):
+            raise InputError(
+                f"env.coin needs a probability from 0 to 1, not {np.max(p) if np.min(p) >= 0 else np.min(p)}"
+            )
+        heads = self._chance.flips(Stream.AGENTS, (1 if shared else self.agents, 1), p)
+        return np.copy(np.broadcast_to(heads, (*self._world.shape[:2], 1)))
+
+    def sample(self, count: int = 1) -> Array:
+        require_count("the number of rows for env.sample", count)
+        held = self._world.rows_held
+        return self._chance.integers(Stream.NOISE, (self.agents, int(count)), held[0] if len(held) == 1 else held)
+
+    def _checked_rows(self, rows: Array) -> Array:
+        numbers = self._checked("subgradient(rows=...)", rows, any_width=True)
+        if not np.all((numbers >= 0) & (numbers < self._world.rows_held) & (numbers == np.floor(numbers))):
+            raise InputError("env.subgradient needs rows from env.sample: each agent's own, numbered from 0")
+        return numbers.astype(int)
+
+    def _estimate(self, objective: Any, x: Array, chance: Chance, rows: Array | None) -> Array:
+        noise = self._world.problem.noise
+        if rows is not None and isinstance(self._world.problem.objective, SampleLoss):
+            objective, noise = _OnRows(objective, rows), None if isinstance(noise, SampledRow) else noise
+        return noise.gradient(objective, x, chance) if noise else objective.subgradient(x)
+
+    def _gradient(self, x: Array, rows: Array | None) -> Array:
+        world, chance = self._world, self._chance
+        if rows is None and world.problem.noise is None:
+            return world.subgradient(x)
+        if not (world.setup.joined_objective and isinstance(chance, HashedChance)):
+            return self._estimate(world.problem.objective, x, chance, rows)
+        draws = world.problem.noise and (rows is None or not isinstance(world.problem.noise, SampledRow))
+        chances = chance.each_trial(Stream.NOISE) if draws else [chance] * len(x)
+        return np.concatenate(
+            [
+                self._estimate(own.objective, x[t : t + 1], chances[t], None if rows is None else rows[t : t + 1])
+                for t, own in enumerate(world.setup.problems)
+            ]
+        )
+
+    def subgradient(self, x: Array, only: Array | None = None, rows: Array | None = None) -> Array:
+        world, rows = self._world, None if rows is None else self._checked_rows(rows)
+        gradient = self._gradient(self._checked("subgradient", x), rows)
+        share = None if rows is None else rows.shape[-1] / world.rows_held
+        return self._counted(
+            "subgradient", gradient if world.gains is None else gradient * world.gains, only, 0.0, share
+        )
 
     def prox(self, x: Array, alpha: float | Array, only: Array | None = None) -> Array:
         world, x = self._world, self._checked("prox", x)
-        return self._counted(
-            world.on_objective("prox", x, alpha if world.gains is None else alpha * world.gains), only, x
-        )
+        result = world.on_objective("prox", x, alpha if world.gains is None else alpha * world.gains)
+        return self._counted("prox", result, only, x)
 
-    def _counted(self, result: Array, only: Array | None, otherwise: float | Array) -> Array:
-        world = self._world
-        if only is None or only is world.everyone:
-            world.gradient_calls = world.gradient_calls + world.shape[1]
+    def _counted(self, call: str, result: Array, only: Any, otherwise: Any, share: Array | None = None) -> Array:
+        only = self._mask(call, only)
+        if only is None:
+            self._pay("gradient_calls", self.agents if share is None else self._total(share))
             return result
-        world.gradient_calls = world.gradient_calls + np.add.reduce(only, axis=(-2, -1), dtype=float)
+        self._pay("gradient_calls", self._total(only if share is None else only * share))
         return np.where(only, result, otherwise)
 
     def project(self, x: Array) -> Array:
@@ -206,9 +329,8 @@ class StepEnv(Env):
 
     def average(self, a: Array, among: Array | None = None) -> Array:
         world, a = self._world, self._checked("average", a, any_width=True)
-        count: Any = world.shape[1] if among is None else np.add.reduce(among, axis=(-2, -1), dtype=float)
-        world.rounds += 1
-        world.messages = world.messages + count
+        count: Any = world.shape[1] if among is None else self._total(among)
+        self._pay_for_round(count, FLOAT_BITS * a.shape[-1])
         total = np.einsum("...ij->...j", a if among is None else a * among)
         return (total / np.asarray(count)[..., None])[..., None, :].repeat(world.shape[1], axis=-2)
 
@@ -219,13 +341,13 @@ class StepEnv(Env):
             return project_on_all(self._world.problem.constraints, x[..., :1, :]).repeat(x.shape[-2], axis=-2)
         return project_on_all(self._world.problem.constraints, x)
 
-    def _mask(self, agent: Array) -> Array:
-        return (agent == np.arange(self._world.shape[1]))[..., None].astype(float)
+    def _only(self, agent: Array) -> Array:
+        return (agent == np.arange(self._world.shape[1]))[..., None].astype(float).view(Mask)
 
     def random_agent(self) -> Array:
-        return self._mask(self._chance.choose(Stream.AGENTS, self._world.agent_choices))
+        return self._only(self._chance.choose(Stream.AGENTS, self._world.agent_choices))
 
     def walk(self, token: Array) -> Array:
         choices, targets = self._world.hops
         hops = targets[self._chance.choose(Stream.AGENTS, choices)]
-        return self._mask(hops[np.arange(len(hops)), token[..., 0].argmax(axis=-1)][:, None])
+        return self._only(hops[np.arange(len(hops)), token[..., 0].argmax(axis=-1)][:, None])

@@ -1,5 +1,6 @@
 """Exact conditional expectations: one step of an algorithm, taken on every random outcome at once."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,11 @@ from theorylab.problems.objectives import WeightedL1
 from theorylab.problems.problem import Problem
 
 MAX_OUTCOMES = 2**18
+
+
+def _too_many(count: int) -> InputError:
+    shown = f"{count:,}" if count < 10**15 else "over 10^15"
+    return InputError(f"this step has {shown} random outcomes, and at most {MAX_OUTCOMES:,} can be enumerated")
 
 
 class _Enumeration(Chance):
@@ -43,6 +49,27 @@ class _Enumeration(Chance):
 
     def coins(self, stream: Stream, count: int, probability: float) -> Array:
         return np.stack([self._digit(np.array([1 - probability, probability])) == 1 for _ in range(count)], axis=1)
+
+    def flips(self, stream: Stream, shape: tuple[int, ...], probabilities: float | Array) -> Array:
+        heads = []
+        for chance in np.broadcast_to(probabilities, (len(self.probabilities), *shape)).reshape(-1, math.prod(shape)).T:
+            heads.append(self._digit(np.ones(2)) == 1)
+            self.probabilities = self.probabilities * np.clip(np.where(heads[-1], chance, 1 - chance), 0, 1)
+        return np.stack(heads, axis=1).reshape(-1, *shape)
+
+    def _even_digits(self, sizes: Array) -> Array:
+        if (count := math.prod(sizes.ravel().tolist())) > MAX_OUTCOMES:
+            raise _too_many(count)
+        digits = [self._digit(np.full(size, 1 / size)) for size in sizes.ravel()]
+        return np.stack(digits, axis=1).reshape(-1, *sizes.shape)
+
+    def integers(self, stream: Stream, shape: tuple[int, ...], sizes: Array) -> Array:
+        return self._even_digits(np.broadcast_to(sizes, shape))
+
+    def subsets(self, stream: Stream, shape: tuple[int, ...], size: int) -> Array:
+        drawn = self._even_digits(np.full(shape[0], min(math.comb(shape[1], size), 2**62)))
+        every = np.array(list(itertools.combinations(range(shape[1]), size)))
+        return (every[drawn][..., None] == np.arange(shape[1])).any(axis=-2)
 
     def uniform(self, stream: Stream, count: int) -> Array:
         raise InputError("this step draws from a continuous distribution, so its outcomes cannot be enumerated")
@@ -76,7 +103,7 @@ def enumerate_step(
     if count == 1:
         return Outcomes(np.ones(1), result)
     if count > MAX_OUTCOMES:
-        raise InputError(f"this step has {count:,} random outcomes, and at most {MAX_OUTCOMES:,} can be enumerated")
+        raise _too_many(count)
     chance, result = attempt(count)
     if chance.bases != first.bases:
         raise InputError("this step's draws depend on earlier draws, so its outcomes cannot be enumerated")

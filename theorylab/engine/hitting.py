@@ -43,6 +43,8 @@ class Hit:
     steps: int = 0
     gradient_calls: float = 0.0
     messages: float = 0.0
+    rounds: float = 0.0
+    bits: float = 0.0
     curve: list[tuple[int, float]] = field(default_factory=list)
 
 
@@ -69,12 +71,13 @@ def hitting_times(
     laggards, running = [0] * len(problems), set(range(len(problems)))
     for number, k in enumerate(checkpoints(last)):
         simulation.advance(k - simulation.k)
-        estimates, finite, (calls, messages) = simulation.estimate(), simulation.finite(), simulation.costs()
+        estimates, finite, costs = simulation.estimate(), simulation.finite(), simulation.costs()
         recorded = number % _CHECKS_PER_CURVE_POINT == 0 or k == last
         for trial, (hit, problem, optimum, x) in enumerate(zip(hits, problems, optima, estimates, strict=True)):
             if trial not in running:
                 continue
-            hit.steps, hit.gradient_calls, hit.messages = k, calls[trial], messages[trial]
+            hit.steps = k
+            hit.gradient_calls, hit.messages, hit.rounds, hit.bits = (float(cost[trial]) for cost in costs)
             if not finite[trial]:
                 hit.status = "diverged"
             # While the agent that was worst last time is still outside eps, the others need no look.
@@ -100,6 +103,6 @@ def first_negative_step(simulation: Simulation, last: int) -> Hit:
         if not math.isfinite(x.sum()):
             return Hit("diverged", k)
         if x.max() < 1e-12 * min(x.min(), 0):  # an exact tie must not be decided by rounding
-            calls, messages = simulation.costs()
-            return Hit("hit", k, float(calls[0]), float(messages[0]))
+            calls, messages, rounds, bits = (float(cost[0]) for cost in simulation.costs())
+            return Hit("hit", k, calls, messages, rounds, bits)
     return Hit("censored", last)

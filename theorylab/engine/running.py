@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 from theorylab.algorithms.base import State, check_fit
 from theorylab.algorithms.catalog import as_algorithm
 from theorylab.arrays import Array, norm
+from theorylab.displayable import Displayable
 from theorylab.engine.hitting import checkpoints
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.errors import require_count
-from theorylab.limits import MAX_TRIALS, check_limit
+from theorylab.limits import MAX_ITERATIONS, MAX_TRIALS, check_limit
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
@@ -27,7 +28,7 @@ _HUGE = 1e140  # an estimate past this has diverged: its distances would soon ov
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Displayable):
     """The outcome of `theorylab.run`. Each measure is the worst agent's.
 
     Attributes:
@@ -40,6 +41,8 @@ class Run:
         errors: shaped (steps, trials); `gradient_calls` and `messages` are means over the trials.
         estimates: every agent's final answer, shaped (trials, agents, dim).
         caveats: conditions of the method's theorem that this run breaks.
+        rounds, bits: of communication so far, as means over the trials. A float is 64 bits.
+        note: why the step could not be compiled, if it was worth compiling and could not be.
     """
 
     status: str
@@ -57,6 +60,9 @@ class Run:
     estimates: Array
     state: State
     caveats: list[str]
+    rounds: Array = field(default_factory=lambda: np.zeros(0))
+    bits: Array = field(default_factory=lambda: np.zeros(0))
+    note: str | None = None
 
 
 def available_cores() -> int:
@@ -90,6 +96,7 @@ def run(
     algorithm, network = as_algorithm(algorithm), as_network(network, seed)
     for name, count in (("iterations", iterations), ("trials", trials), ("jobs", 1 if jobs is None else jobs)):
         require_count(name, count)
+    check_limit("iterations", iterations, MAX_ITERATIONS)
     check_limit("trials", trials, MAX_TRIALS)
     check_fit(algorithm, problem, network)
     simulation = simulate(algorithm, Setup.of(problem, network, trials, seed, compiled), jobs or available_cores())
@@ -112,7 +119,7 @@ def run(
             records.append((k, np.abs(values - best.value).max(axis=1), *(cost.mean() for cost in simulation.costs())))
             if progress:
                 progress(k / iterations, "running")
-    steps, errors, calls, messages = map(np.array, zip(*records, strict=True))
+    steps, errors, calls, messages, rounds, bits = map(np.array, zip(*records, strict=True))
     with np.errstate(all="ignore"):
         violation = float(measured.violation(estimates).max(axis=1).mean())
         disagreement = float(norm(estimates - estimates.mean(axis=1, keepdims=True)).max(axis=1).mean())
@@ -132,4 +139,7 @@ def run(
         estimates=estimates,
         state=simulation.state,
         caveats=algorithm.caveats(problem, network),
+        rounds=rounds,
+        bits=bits,
+        note=simulation.note,
     )

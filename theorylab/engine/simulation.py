@@ -7,7 +7,7 @@ import numpy as np
 from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.catalog import describe_failure
 from theorylab.arrays import Array
-from theorylab.engine.environment import World
+from theorylab.engine.environment import Costs, World
 from theorylab.engine.setup import Setup
 from theorylab.errors import InputError
 from theorylab.limits import check_memory
@@ -36,6 +36,7 @@ class Simulation:
     """A batch of trials of one algorithm, on the general path."""
 
     compiled = False
+    note: str | None = None
 
     def __init__(self, algorithm: Algorithm, setup: Setup) -> None:
         self.algorithm, self.setup, self.world, self.k = algorithm, setup, World(setup), 0
@@ -48,7 +49,7 @@ class Simulation:
                 return function(*arguments)
         except (AlgorithmError, MemoryError):
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise AlgorithmError(describe_failure(error)) from error
 
     def _take_steps(self, steps: int) -> None:
@@ -77,10 +78,8 @@ class Simulation:
         check_state(self.state, self.world.shape, "step")
         return np.all([np.isfinite(value).all(axis=(1, 2)) for value in self.state.values()], axis=0)
 
-    def costs(self) -> tuple[Array, Array]:
-        """Each trial's gradient calls and messages so far."""
-        trials = np.zeros(self.setup.trials)
-        return trials + self.world.gradient_calls, trials + self.world.messages
+    def costs(self) -> Costs:
+        return Costs(*(np.zeros(self.setup.trials) + self.world.paid[name] for name in Costs._fields))
 
 
 def check_size(setup: Setup) -> None:

@@ -4,6 +4,7 @@ Each puts one fixed weight on a random set of the graph's edges: W = I - weight 
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -38,6 +39,11 @@ class RandomLinks(Network):
         incidence = identity(self.agents)[self.first] - identity(self.agents)[self.second]
         self._differences, self._flows = along_agents(incidence), along_agents(sp.csr_array(incidence.T))
 
+    @cached_property
+    def _at_ends(self) -> Callable[[Array], Array]:
+        """Adds each edge's number to both its ends."""
+        return along_agents(sp.csr_array((identity(self.agents)[self.first] + identity(self.agents)[self.second]).T))
+
     @abstractmethod
     def active(self, chance: Chance) -> Array:
         """Which edges carry messages in this step, shaped (trials, edges)."""
@@ -50,7 +56,11 @@ class RandomLinks(Network):
     def links(self, k: int, chance: Chance) -> Links:
         active = self.active(chance)
         flow = self.edge_weight * active[..., None]
-        return Links(lambda a: a - self._flows(flow * self._differences(a)), 2 * active.sum(axis=-1))
+        return Links(
+            lambda a: a - self._flows(flow * self._differences(a)),
+            2 * active.sum(axis=-1),
+            audience=lambda: self._at_ends(1.0 * active[..., None]),
+        )
 
     def expected_weights(self) -> Matrix:
         """E[W]."""
@@ -113,7 +123,11 @@ class PoissonGossip(EdgeGossip):
         edge = chance.choose(Stream.LINKS, self.choices)
         everyone = np.arange(self.agents)
         awake = ((everyone == self.first[edge]) | (everyone == self.second[edge]))[..., None]
-        return Links(lambda a: np.where(awake, np.where(awake, a, 0).sum(axis=-2, keepdims=True) / 2, a), 2, awake)
+
+        def mix(a: Array) -> Array:
+            return np.where(awake, np.where(awake, a, 0).sum(axis=-2, keepdims=True) / 2, a)
+
+        return Links(mix, 2, awake, lambda: 1.0 * awake)
 
 
 class RandomMatching(RandomLinks):
@@ -207,10 +221,10 @@ class EdgeInclusion(_ThinnedMaxDegree):
         self.rate = 1 - (1 - pick) ** 2
         self.both_rate = self.rate**2 - (pick * (1 - pick)) ** 2
         options = sp.csr_array(self.adjacency * pick + sp.diags_array(1 - pick * degrees(self.adjacency)))
-        self._picked, self._choices = options.indices, Choices(options.indptr, options.data)
+        self.picked, self.choices = options.indices, Choices(options.indptr, options.data)
 
     def active(self, chance: Chance) -> Array:
-        picked = self._picked[chance.choose(Stream.LINKS, self._choices)]
+        picked = self.picked[chance.choose(Stream.LINKS, self.choices)]
         return (picked[:, self.first] == self.second) | (picked[:, self.second] == self.first)
 
 

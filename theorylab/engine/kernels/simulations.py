@@ -16,6 +16,7 @@ from theorylab.algorithms.random_projected import RandomProjectedProximal, Rando
 from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.algorithms.schedules import Schedule, StepSize
 from theorylab.arrays import Array
+from theorylab.engine.environment import Costs
 from theorylab.engine.kernels import diffusion, loops, tables
 from theorylab.engine.kernels.compiling import aligned, aligned_copy, register_part, sized
 from theorylab.engine.setup import Setup
@@ -114,9 +115,10 @@ class CompiledSimulation(Simulation):
             self._state, self._is_read = self.read_state(), True
         return self._state
 
-    def costs(self) -> tuple[Array, Array]:
+    def costs(self) -> Any:
         calls, messages = self.step_costs()
-        return np.full(self.setup.trials, float(calls * self.k)), np.full(self.setup.trials, float(messages * self.k))
+        each = calls, messages, 1, messages * 64 * self.setup.problem.dim
+        return Costs(*(np.full(self.setup.trials, float(cost * self.k)) for cost in each))
 
 
 class DualAveragingLoop(CompiledSimulation):
