@@ -78,7 +78,9 @@ def mixer(network: Network) -> Callable[[Array], Array] | None:
 
 def subgradient(objective: Objective) -> Callable[[Array], Array] | None:
     return (
-        _operation(_subgradient, *tables.samples_table([objective], [1.0])) if type(objective) is SampleLoss else None
+        _operation(_subgradient, *tables.samples_table([objective], [1.0]))
+        if isinstance(objective, SampleLoss) and tables.covers_samples(objective)
+        else None
     )
 
 

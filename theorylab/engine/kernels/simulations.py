@@ -27,7 +27,6 @@ from theorylab.problems.noise import GradientNoise, StreamingLms
 from theorylab.problems.objectives import Quadratic, WeightedL1
 from theorylab.problems.penalties import PENALTIES
 from theorylab.problems.polyhedra import Polyhedral
-from theorylab.problems.samples import SampleLoss
 
 LANES = 8
 # A call returns after about this much work, so that Ctrl-C is heard and the array of step sizes stays small.
@@ -125,7 +124,7 @@ class DualAveragingLoop(CompiledSimulation):
     @staticmethod
     def covers(algorithm: Algorithm, setup: Setup) -> bool:
         problem = setup.problem
-        plain = type(problem.objective) is SampleLoss and not (problem.noise or problem.regularizer)
+        plain = tables.covers_samples(problem.objective) and not (problem.noise or problem.regularizer)
         static = isinstance(setup.network, StaticNetwork)
         return type(algorithm) is DualAveraging and static and plain and tables.mirror_table(problem) is not None
 

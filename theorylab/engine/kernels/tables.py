@@ -63,6 +63,10 @@ class Samples(NamedTuple):
     row_offsets: Array
 
 
+def covers_samples(objective: Objective) -> bool:
+    return type(objective) is SampleLoss and not objective.ridge and objective.loss.name in _LOSS_CODES
+
+
 def stays_sparse(objective: SampleLoss) -> bool:
     features = objective.features
     return sp.issparse(features) and objective.dim > UNROLLED_DIMENSIONS and features.nnz < np.prod(features.shape) / 4
