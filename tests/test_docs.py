@@ -23,7 +23,7 @@ from theorylab.networks.weights import RULES
 from theorylab.problems.instances import PROBLEMS
 from theorylab.readers import study
 from theorylab.studies.catalog import STUDIES
-from theorylab.studies.scaling_report import PROTOCOLS
+from theorylab.studies.scaling.settings import PROTOCOLS
 from theorylab.validation.checks import CHECKS
 from theorylab.validation.scenarios import SCENARIOS
 
