@@ -283,12 +283,12 @@ def test_series_keep_lower_bounds_apart_and_drop_broken_points():
 
 
 def test_records_give_a_time_only_for_a_hit():
-    times = Times([2, 4], [[hit(7, messages=70, gain=0.5), censored(9)], [FAILED]])
-    columns = ("graph", "n", "trial", "status", "T", "steps_run", "messages", "tuned_gain")
+    times = Times([2, 4], [[hit(7, messages=70, gain=0.5, rounds=14, bits=640), censored(9)], [FAILED]])
+    columns = ("graph", "n", "trial", "status", "T", "steps_run", "messages", "tuned_gain", "rounds", "bits")
     rows = [
-        ("cycle", 2, 0, "hit", 7, 7, 70, 0.5),
-        ("cycle", 2, 1, "censored", None, 9, None, None),
-        ("cycle", 4, 0, "failed", None, None, None, None),
+        ("cycle", 2, 0, "hit", 7, 7, 70, 0.5, 14, 640),
+        ("cycle", 2, 1, "censored", None, 9, None, None, None, None),
+        ("cycle", 4, 0, "failed", None, None, None, None, None, None),
     ]
     assert times.records("n", graph="cycle") == [dict(zip(columns, row, strict=True)) for row in rows]
 

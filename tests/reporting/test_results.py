@@ -33,6 +33,7 @@ def test_a_format_1_file_opens_whole():
         "records": [{"n": 16, "time": 90.5, "censored": False}, {"n": 32, "time": None, "censored": True}],
         "seed": 3,
         "command": "theorylab scaling --seed 3",
+        "lead": None,
         "versions": {"theorylab": "0.1.0", "numpy": "2.0.0"},
     }
 

@@ -47,7 +47,8 @@ def _scaling(
     ] = None,
     max_iterations: Annotated[int | None, option("Where a run is censored.")] = None,
     loss: Loss = None,
-    radius: Annotated[float, option("Of the ball that holds the solution.")] = 5.0,
+    radius: Annotated[float, option("Of the ball that holds the solution; inf for none.")] = 5.0,
+    ridge: Annotated[float, option("Adds R |x|^2 / 2 to every agent's objective.", metavar="R")] = 0.0,
     split: Split = "shuffled",
     file: DataFile,
     seed: Seed = 0,
@@ -64,9 +65,9 @@ def _scaling(
         subject, data = inputs.algorithm_of(algorithm, settings), inputs.pair(inputs.dataset_of(file))
         folder = out or console.OUTPUT / "scaling"
 
-        def begin(estimate: str) -> None:
+        def begin(plan: str) -> None:
             claim_folder(folder)
-            console.note(estimate)
+            console.note(plan)
 
         report = scaling(
             subject,
@@ -79,6 +80,7 @@ def _scaling(
             data=data,
             loss=loss,
             radius=radius,
+            ridge=ridge,
             split=split,
             weights=weights,
             step_factor=step_factor,
@@ -115,7 +117,7 @@ def _run(
     from theorylab.cli import console, inputs
     from theorylab.engine.running import run
     from theorylab.reporting import claim_folder, write_report
-    from theorylab.studies.compare import runs_report
+    from theorylab.studies.compare import paid, runs_report
 
     with console.working("run") as progress:
         subject = inputs.algorithm_of(algorithm, settings)
@@ -134,6 +136,11 @@ def _run(
         name: getattr(result, name)
         for name in ("error", "violation", "disagreement", "iterations", "seconds", "compiled", "caveats")
     }
+    values |= paid(result)
+    if result.note:
+        console.note(result.note)
+    if as_json:
+        values["note"] = result.note
     if isinstance(subject, PenalizedDiffusion):
         values["step_limit"] = min(subject.step_limits(problem).values())
     if out:
@@ -159,7 +166,7 @@ def _compare(
     parallel: Parallel,
     as_json: Json = False,
 ) -> int:
-    """Plot error against iterations, gradient calls and messages."""
+    """Plot error against iterations, gradient calls, rounds and bits."""
     from theorylab.cli import console, inputs
     from theorylab.reporting import claim_folder
     from theorylab.studies.compare import compare

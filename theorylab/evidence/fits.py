@@ -16,7 +16,7 @@ MIN_TRIALS = 3
 MIN_SPAN = 2.0
 SLOPE_BARS = (
     f"Points are geometric means. Bars are {CONFIDENCE:.0%} intervals with each trial's own level taken out, so they "
-    "show how well the slope is known."
+    "show how well the slope is known; a marker may cover a short one."
 )
 
 

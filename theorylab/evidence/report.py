@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from theorylab.displayable import Displayable
 from theorylab.verdicts import Verdict, overall
 
 # None stands for "no value" (a censored run, an undefined fit). Floats are printed to four significant digits.
@@ -65,16 +66,17 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Displayable):
     """A study's result.
 
     Attributes:
-        headline: the table that opens the report and that the terminal shows.
-        summary: paragraphs under it, which say in plain words what it means.
+        headline: the table of verdicts, which the terminal shows too.
+        summary: paragraphs that say in plain words what it means.
         verdicts: those of the headline's rows.
         data: the study's own keys of `results.json`.
         records: tidy rows, one for each measurement, for `results.csv`.
         command: the command that rebuilds the report.
+        lead: a figure to open with, after the summary's first paragraph.
     """
 
     name: str
@@ -87,6 +89,14 @@ class Report:
     records: Sequence[dict[str, Value]] = ()
     seed: int = 0
     command: str = ""
+    lead: Figure | None = None
+
+    @property
+    def opening(self) -> list[str | Table | Figure]:
+        """What comes before the sections, in order."""
+        if self.lead is None:
+            return [self.headline, *self.summary]
+        return [*self.summary[:1], self.lead, self.headline, *self.summary[1:]]
 
     @property
     def verdict(self) -> Verdict:

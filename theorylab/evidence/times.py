@@ -40,12 +40,22 @@ class Times:
         return next((result["failure"] for row in self.results for result in row if "failure" in result), None)
 
     @property
+    def note(self) -> str | None:
+        """Why the step was not compiled, if a run says so."""
+        return next((result["note"] for row in self.results for result in row if "note" in result), None)
+
+    @property
     def complete(self) -> bool:
         return self.count("hit") == sum(map(len, self.results))
 
+    def has(self, measure: str) -> bool:
+        """Whether every run that ended counted it, and some run paid any."""
+        counts = [result.get(measure) for row in self.results for result in row if "failure" not in result]
+        return None not in counts and any(counts)
+
     def values(self, measure: str = "steps") -> Array:
         """For a censored run this is only a lower bound."""
-        return np.array([[max(result.get(measure, 1), 1) for result in row] for row in self.results], dtype=float)
+        return np.array([[max(result.get(measure) or 1, 1) for result in row] for row in self.results], dtype=float)
 
     def hits(self) -> list[list[int | None]]:
         return [[result["steps"] if result.get("status") == "hit" else None for result in row] for row in self.results]
@@ -68,13 +78,13 @@ class Times:
             return Judgement(Verdict.INCONCLUSIVE, f"{self.count('censored')} run(s) were censored")
         return Judgement(Verdict.PASS, "holds")
 
-    def judge(self, lowest: float, highest: float, tolerance: float = TOLERANCE) -> Judgement:
+    def judge(self, lowest: float, highest: float, tolerance: float = TOLERANCE, measure: str = "steps") -> Judgement:
         """Against an upper bound on the exponent, which is known to lie from `lowest` to `highest`."""
         if self.reached().verdict == Verdict.FAIL:
             return self.reached()
         if reason := too_little_evidence(self.x, None if self.exact else len(self.results[0])):
             return Judgement(Verdict.INCONCLUSIVE, reason)
-        judgement = judge_bound(fit_power(self.x, self.values()), lowest - tolerance, highest + tolerance)
+        judgement = judge_bound(fit_power(self.x, self.values(measure)), lowest - tolerance, highest + tolerance)
         if self.complete:
             trivial = (self.values() == 1).any()
             return Judgement(Verdict.INCONCLUSIVE, "a run was within eps at its first step") if trivial else judgement
@@ -84,7 +94,7 @@ class Times:
             return Judgement(Verdict.FAIL, "exceeds the bound, even by the censored runs' lower bounds")
         return self.reached()
 
-    def series(self, label: str, measure: str = "steps") -> list[Series]:
+    def series(self, label: str, measure: str = "steps", group: str | None = None) -> list[Series]:
         """Geometric means with `slope_bars`; and, apart, lower bounds where a run was censored."""
         values = self.values(measure)
         whole = np.array([None not in row for row in self.hits()])
@@ -97,10 +107,10 @@ class Times:
         means, low, high = (
             spread_over(whole, part) for part in (slope_bars(values[whole]) if whole.any() else [()] * 3)
         )
-        drawn = [Series(label, self.x, means, low, high, "points")]
+        drawn = [Series(label, self.x, means, low, high, "points", group)]
         if censored.any():
             bounds = spread_over(censored, geometric_means(values[censored])[0])
-            drawn.append(Series("", self.x, bounds, style="censored", group=label))
+            drawn.append(Series("", self.x, bounds, style="censored", group=group or label))
         return drawn
 
     def records(self, axis: str, **common: Value) -> list[dict[str, Value]]:
@@ -114,6 +124,8 @@ class Times:
                 "steps_run": result.get("steps"),
                 "messages": result.get("messages"),
                 "tuned_gain": result.get("gain"),
+                "rounds": result.get("rounds"),
+                "bits": result.get("bits"),
             }
             for x, row in zip(self.x, self.results, strict=True)
             for trial, result in enumerate(row)

@@ -34,7 +34,7 @@ from theorylab.reporting.panels import draw_panel, rulers
 
 PNG_BYTES = 100_000
 _PNG_DPI = (200, 150, 120, 96, 80)  # tried in turn until the file is small enough
-_AXES_SIZES = {1: (3.3, 2.4), 2: (2.8, 2.2)}  # by the number of columns
+_AXES_SIZES = {1: (4.4, 3.0), 2: (2.8, 2.2)}  # by the number of columns
 _SMALL_AXES = (2.25, 1.9)
 _PAD = 0.07
 _TICK_ROOM = 0.1  # a tick and the space between it and its label

@@ -70,22 +70,25 @@ def _code(text: str) -> str:
     return f"{fence}sh\n{printable(text)}\n{fence}"
 
 
+def _blocks(blocks: Iterable[str | Table | Figure], level: int, stems: Iterator[tuple[int, str]]) -> Iterator[str]:
+    for block in blocks:
+        if isinstance(block, Table):
+            yield from _table(block, level)
+        elif isinstance(block, Figure):
+            number, stem = next(stems)
+            yield "!" + _link(f"Figure {number}", f"{stem}.png")
+            yield f"**Figure {number}.** {escape(block.caption)} ({_link('PDF', f'{stem}.pdf')})"
+        else:
+            yield paragraph(block)
+
+
 def _report_blocks(report: SavedReport, stems: Sequence[str]) -> Iterator[str]:
-    yield _heading(1, report.title)
-    yield from _table(report.headline, 2)
-    yield from map(paragraph, report.summary)
     numbered = enumerate(stems, 1)
+    yield _heading(1, report.title)
+    yield from _blocks(report.opening, 2, numbered)
     for section in report.sections:
         yield _heading(2, section.title)
-        for block in section.blocks:
-            if isinstance(block, Table):
-                yield from _table(block, 3)
-            elif isinstance(block, Figure):
-                number, stem = next(numbered)
-                yield "!" + _link(f"Figure {number}", f"{stem}.png")
-                yield f"**Figure {number}.** {escape(block.caption)} ({_link('PDF', f'{stem}.pdf')})"
-            else:
-                yield paragraph(block)
+        yield from _blocks(section.blocks, 3, numbered)
     yield "## Reproducing this report"
     versions = ", ".join(f"{name} {version}" for name, version in report.versions.items())
     files = ", ".join(_link(name, name) for name in (PAGE, *DATA_FILES))

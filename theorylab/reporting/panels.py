@@ -15,6 +15,8 @@ from theorylab.reporting.looks import NEUTRAL, Look, group_of, line_properties, 
 from theorylab.reporting.ticks import LARGEST_POWER, Ruler, ruler
 
 _MARKERS_PER_CURVE = 5
+_TOUCHING = 0.01  # share of an axis within which one curve hides another
+_MOST_LAYERS = 3
 _ARROW_ROOM = 0.05  # share of the axis kept free above the data for censored points' arrows
 
 
@@ -91,7 +93,20 @@ def _draw_error_bars(axes: Axes, series: Series, panel: Panel, colour: str) -> N
             axes.plot(x, _drawable(end, panel.yscale), "_", color=colour, markersize=5, markeredgewidth=0.9, zorder=2.5)
 
 
-def _draw_series(axes: Axes, series: Series, panel: Panel, look: Look) -> None:
+def _covers(upper: Series, lower: Series, panel: Panel, axes: Axes) -> bool:
+    """Whether one measured curve would hide a point or a stretch of another."""
+    if not upper.style == lower.style == "points":
+        return False
+    to_shares = axes.transData - axes.transAxes
+    over, under = (to_shares.transform(np.column_stack(_points(series, panel))) for series in (upper, lower))
+    over = over[~np.isnan(over[:, 0])]
+    over = over[over[:, 0].argsort()]
+    apart = np.abs(np.interp(under[:, 0], *over.T, left=np.nan, right=np.nan) - under[:, 1])
+    on_a_marker = np.abs(under[:, None] - over).max(axis=-1) < _TOUCHING
+    return bool(on_a_marker.any() or (apart < _TOUCHING).sum() > 1)
+
+
+def _draw_series(axes: Axes, series: Series, panel: Panel, look: Look, covered: int) -> None:
     x, y = _points(series, panel)
     if series.style == "region":
         axes.fill(x[~np.isnan(x)], y[~np.isnan(x)], **region_properties(look))
@@ -99,6 +114,10 @@ def _draw_series(axes: Axes, series: Series, panel: Panel, look: Look) -> None:
     properties = line_properties(series.style, look)
     if series.style == "line":
         properties["markevery"] = _marked_indices(x, panel.xscale == "log", look.phase)
+    # A curve under others is drawn wider, and shows around them.
+    if covered:
+        properties["markersize"] += 3 * covered
+        properties["linewidth"] += 1.4 * covered
     axes.plot(x, y, **properties)
     if series.low is not None or series.high is not None:
         _draw_error_bars(axes, series, panel, look.colour)
@@ -117,7 +136,8 @@ def draw_panel(axes: Axes, panel: Panel, looks: Mapping[str, Look], horizontal: 
     _apply(axes.xaxis, horizontal)
     _apply(axes.yaxis, vertical)
     visible = visible_series(panel)
-    for series in visible:
-        _draw_series(axes, series, panel, looks[group_of(series)])
+    for index, series in enumerate(visible):
+        covered = sum(_covers(later, series, panel, axes) for later in visible[index + 1 :])
+        _draw_series(axes, series, panel, looks[group_of(series)], min(covered, _MOST_LAYERS))
     if not visible:
         axes.text(0.5, 0.5, "nothing to show", transform=axes.transAxes, ha="center", va="center", color=NEUTRAL)

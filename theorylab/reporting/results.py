@@ -74,7 +74,7 @@ def report_json(report: Report) -> dict[str, Any]:
 
 
 def to_document(report: Report) -> dict[str, Any]:
-    page = {name: getattr(report, name) for name in _PAGE_FIELDS}
+    page = {name: getattr(report, name) for name in _PAGE_FIELDS} | ({"lead": report.lead} if report.lead else {})
     return report_json(report) | plain({"records": report.records, "report": page})
 
 
@@ -86,7 +86,7 @@ def _validator() -> Any:
 
 
 def from_document(document: dict[str, Any]) -> SavedReport:
-    fields = {name: document["report"][name] for name in _PAGE_FIELDS}
+    fields = {name: document["report"][name] for name in _PAGE_FIELDS} | {"lead": document["report"].get("lead")}
     fields |= {name: document[name] for name in ("seed", "versions", "command", "records")}
     fields["data"] = {key: item for key, item in document.items() if key not in _OWN_KEYS}
     report: SavedReport = _validator().validate_python(fields)
@@ -104,7 +104,8 @@ def tables_of(report: Report) -> list[Table]:
 
 
 def figures_of(report: Report) -> list[Figure]:
-    return [block for part in report.sections for block in part.blocks if isinstance(block, Figure)]
+    blocks = [*report.opening, *(block for part in report.sections for block in part.blocks)]
+    return [block for block in blocks if isinstance(block, Figure)]
 
 
 def json_text(value: Any, indent: str = "") -> str:

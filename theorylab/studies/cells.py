@@ -9,7 +9,6 @@ import numpy as np
 
 from theorylab.algorithms.base import Algorithm, check_fit
 from theorylab.algorithms.catalog import fingerprint, name_of
-from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.arrays import Array
 from theorylab.chance import trial_keys
 from theorylab.engine.hitting import Hit, first_negative_step, hitting_times
@@ -20,6 +19,7 @@ from theorylab.networks.spectrum import second_eigenpair
 from theorylab.problems.instances import hard_problem
 from theorylab.problems.problem import Problem
 from theorylab.studies.ensembles import Ensemble
+from theorylab.sweeps.sweep import Result
 
 # Raise this when a change to the engine or the ensembles changes what a stored cell means.
 REVISION = 1
@@ -28,8 +28,9 @@ _FIRST_GAINS = range(16)
 _WIDENING = 8
 _FURTHEST_GAIN = 60
 _PATIENCE = 100
-_COMPILED_SECONDS_PER_NUMBER = 1.5e-9
-_GENERAL_SECONDS = 4e-9, 25e-6  # for each number, and for each step
+# Rough seconds, which only order the cells and weigh their progress.
+_SECONDS_PER_NUMBER = 1.5e-9
+_SECONDS_PER_PLAIN_STEP = 5e-5
 # In units of R^2 L^2 / (eps^2 gap): the usual T under Theorem 2's step, and the step at which a run is censored.
 _USUAL_STEPS = 2
 _BUDGET = 32
@@ -53,7 +54,7 @@ class HittingCell:
 
     Attributes:
         last: the step at which a run is censored.
-        expected: a guess at T, for ordering cells and estimating time.
+        expected: a guess at T, for ordering cells.
         told_gap: what the algorithm is told the gap is, where that is not the network's.
         order: the agents, in the order along which like data are placed; None shuffles.
         tags: the study's own description of the cell.
@@ -85,9 +86,7 @@ class HittingCell:
         numbers = lanes * (
             self.network.agents * 5 if features is None else features.size / 2 + self.network.agents * features.shape[1]
         )
-        if type(self.algorithm) is DualAveraging and isinstance(self.network, StaticNetwork):
-            return 0.2 + self.expected * numbers * _COMPILED_SECONDS_PER_NUMBER
-        return 0.2 + self.expected * (numbers * _GENERAL_SECONDS[0] + _GENERAL_SECONDS[1])
+        return 0.2 + self.expected * numbers * _SECONDS_PER_NUMBER
 
     @property
     def cost(self) -> float:
@@ -106,21 +105,35 @@ class HittingCell:
             **{name: getattr(self, name) for name in ("eps", "last", "seed", "gain", "told_gap")},
         }
 
-    def _hits(self, trials: Sequence[int], gains: Array, last: int, done: Any) -> list[Hit]:
-        made = {trial: self.ensemble.problem(self.network.agents, trial, self.order) for trial in set(trials)}
-        optima = {trial: self.ensemble.optimum(problem) for trial, problem in made.items()}
-        check_fit(self.algorithm, made[trials[0]], self.network)
-        keys = trial_keys(self.seed, trials, f"{self.network.agents} agents")
-        setup = Setup(
-            [made[t] for t in trials], self.network, keys, None if np.all(gains == 1) else gains, self.told_gap
-        )
-        patience = 10_000 + _PATIENCE / (self.told_gap or gap_or_guess(self.network))
-        return hitting_times(
-            simulate(self.algorithm, setup), [optima[t] for t in trials], self.eps, last, done, patience
-        )
+    def _problem(self, trial: int) -> Problem:
+        return self.ensemble.problem(self.network.agents, trial, self.order)
 
-    def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
-        return [asdict(hit) for hit in self._hits(trials, np.full(len(trials), self.gain), self.last, all)]
+    def _results(self, lanes: Sequence[tuple[int, Problem]], gains: Array, last: int, done: Any) -> list[Result]:
+        """Each lane is a trial and its problem."""
+        trials, problems = zip(*lanes, strict=True)
+        optima = {trial: self.ensemble.optimum(problem) for trial, problem in dict(lanes).items()}
+        check_fit(self.algorithm, problems[0], self.network)
+        keys = trial_keys(self.seed, trials, f"{self.network.agents} agents")
+        setup = Setup(problems, self.network, keys, None if np.all(gains == 1) else gains, self.told_gap)
+        # Whether it is compiled may change the rounding, so that choice rests on the cell and not on the batch.
+        simulation = simulate(self.algorithm, setup, steps=self.last)
+        patience = 10_000 + _PATIENCE / (self.told_gap or gap_or_guess(self.network))
+        hits = hitting_times(simulation, [optima[trial] for trial in trials], self.eps, last, done, patience)
+        return [asdict(hit) | ({"note": simulation.note} if simulation.note else {}) for hit in hits]
+
+    def run(self, trials: Sequence[int]) -> list[Result]:
+        # A batch tells all its trials the same constants, so only those that have the same ones run together.
+        alike: dict[tuple[float, ...], list[tuple[int, Problem]]] = {}
+        for trial in trials:
+            problem = self._problem(trial)
+            constants = problem.objective.smoothness, problem.objective.convexity, problem.lipschitz
+            alike.setdefault(constants, []).append((trial, problem))
+        results: dict[int, Result] = {}
+        for lanes in alike.values():
+            results.update(
+                zip(dict(lanes), self._results(lanes, np.full(len(lanes), self.gain), self.last, all), strict=True)
+            )
+        return [results[trial] for trial in trials]
 
 
 class TunedCell(HittingCell):
@@ -134,31 +147,31 @@ class TunedCell(HittingCell):
     def cost(self) -> float:
         return self._seconds(len(_FIRST_GAINS) + _WIDENING)
 
-    def _race(self, trial: int, powers: range, last: int) -> dict[int, Hit]:
-        hits = self._hits([trial] * len(powers), GAIN_RATIO ** np.array(powers), last, any)
-        return dict(zip(powers, hits, strict=True))
+    def _race(self, trial: int, powers: range, last: int) -> dict[int, Result]:
+        lanes = [(trial, self._problem(trial))] * len(powers)
+        return dict(zip(powers, self._results(lanes, GAIN_RATIO ** np.array(powers), last, any), strict=True))
 
-    def _tune(self, trial: int) -> dict[str, Any]:
+    def _tune(self, trial: int) -> Result:
         tried = self._race(trial, _FIRST_GAINS, self.last)
         while True:
-            best = min((hit.steps for hit in tried.values() if hit.status == "hit"), default=None)
-            winners = [power for power, hit in tried.items() if hit.status == "hit" and hit.steps == best]
+            best = min((hit["steps"] for hit in tried.values() if hit["status"] == "hit"), default=None)
+            winners = [power for power, hit in tried.items() if hit["status"] == "hit" and hit["steps"] == best]
             low, high = min(tried), max(tried)
             # Where the edge only ties with gains well inside the grid, T has levelled off and widening gains nothing.
             levelled = len(winners) > _WIDENING
-            too_short = not winners and all(hit.status == "censored" for hit in tried.values())
+            too_short = not winners and all(hit["status"] == "censored" for hit in tried.values())
             if (high in winners or too_short) and not levelled and high < _FURTHEST_GAIN:
                 powers = range(high + 1, high + 1 + _WIDENING)
-            elif (low in winners or tried[low].status == "diverged") and not levelled and low > -_FURTHEST_GAIN:
+            elif (low in winners or tried[low]["status"] == "diverged") and not levelled and low > -_FURTHEST_GAIN:
                 powers = range(low - _WIDENING, low)
             else:
                 break
             tried |= self._race(trial, powers, best or self.last)
-        unfinished = [power for power, hit in tried.items() if hit.status == "censored"]
-        chosen = min(winners) if winners else min(unfinished or tried, key=lambda power: tried[power].steps)
-        return asdict(tried[chosen]) | {"gain": GAIN_RATIO**chosen, "gains_tried": [GAIN_RATIO**low, GAIN_RATIO**high]}
+        unfinished = [power for power, hit in tried.items() if hit["status"] == "censored"]
+        chosen = min(winners) if winners else min(unfinished or tried, key=lambda power: tried[power]["steps"])
+        return tried[chosen] | {"gain": GAIN_RATIO**chosen, "gains_tried": [GAIN_RATIO**low, GAIN_RATIO**high]}
 
-    def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
+    def run(self, trials: Sequence[int]) -> list[Result]:
         return [self._tune(trial) for trial in trials]
 
 
@@ -184,7 +197,7 @@ class HardCell:
 
     @property
     def cost(self) -> float:
-        return 0.1 + 3 / self.network.gap * _GENERAL_SECONDS[1] * 2
+        return 0.1 + 3 / self.network.gap * _SECONDS_PER_PLAIN_STEP
 
     def inputs(self) -> dict[str, Any]:
         described = {"measure": "HardCell", "revision": REVISION, "algorithm": name_of(self.algorithm)}
@@ -197,5 +210,5 @@ class HardCell:
         )
         return first_negative_step(simulate(self.algorithm, setup), self.last)
 
-    def run(self, trials: Sequence[int]) -> list[dict[str, Any]]:
+    def run(self, trials: Sequence[int]) -> list[Result]:
         return [asdict(self._measure(trial)) for trial in trials]

@@ -52,9 +52,10 @@ def log_steps(last: int, count: int = 30, first: int = 1) -> Array:
 
 def sampled(algorithm: Algorithm, setup: Setup, steps: Iterable[int], measure: Callable[[Simulation], Any]) -> Array:
     """`measure` after each of these numbers of steps."""
-    simulation, values = simulate(algorithm, setup), []
-    for k in steps:
-        simulation.advance(int(k) - simulation.k)
+    marks = [int(k) for k in steps]
+    simulation, values = simulate(algorithm, setup, steps=max(marks)), []
+    for k in marks:
+        simulation.advance(k - simulation.k)
         values.append(measure(simulation))
     return np.array(values)
 

@@ -1,4 +1,4 @@
-"""Several algorithms on one problem: error against iterations, gradient calls and messages."""
+"""Several algorithms on one problem: error against iterations, gradient calls, rounds and bits."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -7,15 +7,17 @@ from typing import Any
 from theorylab.algorithms.base import check_fit
 from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.engine.running import Run, run
-from theorylab.errors import InputError
-from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
+from theorylab.errors import InputError, require_count
+from theorylab.evidence.report import Report, Section, Table, Value
+from theorylab.limits import MAX_ITERATIONS, check_limit
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import solve
 from theorylab.problems.problem import Problem
+from theorylab.studies.cost_figures import cost_figures
 from theorylab.sweeps.sweep import Workers, spread
 from theorylab.verdicts import Verdict
 
-_AXES = {"steps": "iterations", "gradient_calls": "gradient calls", "messages": "messages"}
+_PAID = ("gradient_calls", "messages", "rounds", "bits")
 
 
 def _labelled(algorithms: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
@@ -29,16 +31,15 @@ def _labelled(algorithms: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _records(label: str, result: Run) -> list[dict[str, Value]]:
-    columns = zip(
-        result.steps.tolist(),
-        result.gradient_calls.tolist(),
-        result.messages.tolist(),
-        result.errors.mean(axis=1).tolist(),
-        strict=True,
-    )
-    return [
-        {"algorithm": label, "iterations": k, "gradient_calls": g, "messages": m, "error": e} for k, g, m, e in columns
-    ]
+    columns = {"iterations": result.steps, "gradient_calls": result.gradient_calls, "messages": result.messages}
+    columns |= {"error": result.errors.mean(axis=1), "rounds": result.rounds, "bits": result.bits}
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [{"algorithm": label, **dict(zip(columns, row, strict=True))} for row in rows]
+
+
+def paid(result: Run) -> dict[str, int]:
+    """In all, as means over the trials."""
+    return {cost: round(getattr(result, cost)[-1]) for cost in _PAID}
 
 
 def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
@@ -56,23 +57,15 @@ def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
             "violation": r.violation,
             "disagreement": r.disagreement,
         }
-        | {"gradient_calls": round(r.gradient_calls[-1]), "messages": round(r.messages[-1])}
+        | paid(r)
         for label, r in runs.items()
-    ]
-    panels = [
-        Panel(
-            "",
-            name,
-            "worst agent's error",
-            [Series(label, getattr(r, axis).tolist(), r.errors.mean(axis=1).tolist()) for label, r in runs.items()],
-        )
-        for axis, name in _AXES.items()
     ]
     summary = [
         f"There are {agents} agents. The certified optimum is {optimum.value:.6g}, known to {optimum.gap:.0e}. The "
         f"error is the worst agent's |f(x) - f*|, averaged over {trials} trial(s). A message is one vector sent one "
-        "way.",
+        "way, a round is one exchange among the agents, and a float is 64 bits.",
         *(f"{label}: {caveat}." for label, r in runs.items() for caveat in r.caveats),
+        *(f"{label}: {r.note}" for label, r in runs.items() if r.note),
     ]
     return Report(
         name="compare",
@@ -84,9 +77,7 @@ def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
         ),
         summary=summary,
         verdicts=[Verdict.FAIL if r.status == "diverged" else Verdict.PASS for r in runs.values()],
-        sections=[
-            Section("Error against cost", [Figure("compare", "The same runs against three measures of cost.", panels)])
-        ],
+        sections=[Section("Error against cost", cost_figures(runs))],
         data={"optimum": optimum.value, "runs": ends},
         records=[record for label, r in runs.items() for record in _records(label, r)],
         seed=seed,
@@ -107,6 +98,8 @@ def compare(
     labelled, network = _labelled(algorithms), as_network(network, seed)
     if not labelled:
         raise InputError("give at least one algorithm to compare")
+    require_count("iterations", iterations)
+    check_limit("iterations", iterations, MAX_ITERATIONS)
     for algorithm in labelled.values():
         check_fit(algorithm, problem, network)
     optimum = solve(problem)

@@ -1,7 +1,8 @@
 """Families of problems whose mean objective stays fixed as the number of agents grows."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,8 @@ from theorylab.problems.losses import LOSSES
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.problem import Problem
 from theorylab.problems.samples import Deal, SampleLoss, deal, deal_evenly
+
+_REACH_WITHOUT_A_BALL = 5.0  # sets L and R, as the default radius does
 
 
 class Ensemble(ABC):
@@ -47,13 +50,24 @@ def _by_likeness(rows: Matrix, signs: Array) -> Array:
     return np.argsort(scores, kind="stable")
 
 
-def _sample_problem(loss: str, features: Matrix, labels: Array, radius: float, dealt: Deal) -> Problem:
+def _sample_problem(kind: "SphereSamples | DataSamples", features: Matrix, labels: Array, dealt: Deal) -> Problem:
+    objective = SampleLoss(kind.loss, features, labels, dealt, kind.ridge)
+    ball = None if kind.radius == math.inf else origin_ball(features.shape[1], kind.radius)
+    reach, lengths = kind.radius if ball else _REACH_WITHOUT_A_BALL, row_norms(features)
     # One L for every size and deal, or the step would change with them.
-    lengths = row_norms(features)
-    lipschitz = round(float((lengths * LOSSES[loss].steepest(lengths * radius, labels)).max()), 12) or 1.0
-    return Problem(
-        SampleLoss(loss, features, labels, dealt), origin_ball(features.shape[1], radius), lipschitz=lipschitz
-    )
+    steepest = float((lengths * LOSSES[kind.loss].steepest(lengths * reach, labels)).max()) + kind.ridge * reach
+    return Problem(objective, ball, reach=None if ball else reach, lipschitz=round(steepest, 12) or 1.0)
+
+
+def _objective_in_words(kind: "SphereSamples | DataSamples") -> str:
+    ridge = f" plus {kind.ridge:g} |x|^2 / 2" if kind.ridge else ""
+    where = "without constraints" if kind.radius == math.inf else f"over the ball of radius {kind.radius:g}"
+    return f"mean {kind.loss} loss{ridge} {where}"
+
+
+def _ridge_key(ridge: float) -> str:
+    """Empty without a ridge, so that results stored without one keep their keys."""
+    return f" ridge={float(ridge)}" if ridge else ""
 
 
 @dataclass(frozen=True)
@@ -64,6 +78,7 @@ class SphereSamples(Ensemble):
     samples: int | None = 16
     loss: str = "hinge"
     radius: float = 5.0
+    ridge: float = field(default=0.0, repr=False)
     joinable = True
 
     def problem(self, agents: int, trial: int, order: Array | None = None) -> Problem:
@@ -73,15 +88,17 @@ class SphereSamples(Ensemble):
             dealt = deal_evenly(np.arange(count), generator(self.seed, "deal", agents, trial).permutation(agents))
         else:
             dealt = deal_evenly(_by_likeness(features, labels), order)
-        return _sample_problem(self.loss, features, labels, self.radius, dealt)
+        return _sample_problem(self, features, labels, dealt)
 
     def describe(self) -> str:
         return (
             f"Each trial draws {self.samples} unit feature vectors in 5 dimensions, labels them by a random "
-            f"hyperplane and flips each label with probability 0.05. It minimizes their mean {self.loss} loss over "
-            f"the ball of radius {self.radius:g}. The same samples are shared out at every n, so the objective does "
-            "not change with n."
+            f"hyperplane and flips each label with probability 0.05. It minimizes their {_objective_in_words(self)}. "
+            "The same samples are shared out at every n, so the objective does not change with n."
         )
+
+    def fingerprint(self) -> str:
+        return repr(self) + _ridge_key(self.ridge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +111,7 @@ class DataSamples(Ensemble):
     loss: str = "hinge"
     radius: float = 5.0
     split: str = "shuffled"
+    ridge: float = 0.0
     joinable = True
 
     def problem(self, agents: int, trial: int, order: Array | None = None) -> Problem:
@@ -104,7 +122,7 @@ class DataSamples(Ensemble):
             dealt = deal(self.labels, agents, self.split, rng)
             if self.split == "shuffled":  # or, with more agents than rows, neighbours would share a row
                 dealt = Deal(rng.permutation(agents)[dealt.owners], dealt.rows, dealt.weights)
-        return _sample_problem(self.loss, self.features, self.labels, self.radius, dealt)
+        return _sample_problem(self, self.features, self.labels, dealt)
 
     @cached_property
     def value(self) -> float:
@@ -116,13 +134,14 @@ class DataSamples(Ensemble):
     def describe(self) -> str:
         rows, columns = self.features.shape
         return (
-            f"The objective is the mean {self.loss} loss of a data set of {rows} rows and {columns} features over the "
-            f"ball of radius {self.radius:g}; its certified optimum is {self.value:.6f}. Each trial deals the rows out "
-            f"afresh ({self.split}), and the objective does not change with n."
+            f"The data set has {rows} rows and {columns} features. The objective is their {_objective_in_words(self)}; "
+            f"its certified optimum is {self.value:.6f}. Each trial deals the rows out afresh ({self.split}), and the "
+            "objective does not change with n."
         )
 
     def fingerprint(self) -> str:
-        return f"{self.seed} {self.loss} {self.radius} {self.split} {digest(self.features, self.labels)}"
+        data = digest(self.features, self.labels)
+        return f"{self.seed} {self.loss} {self.radius} {self.split} {data}{_ridge_key(self.ridge)}"
 
 
 @dataclass(frozen=True)

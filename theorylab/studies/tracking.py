@@ -1,7 +1,9 @@
 """Towfic and Sayed's Figure 1: five agents follow an optimum as its constraints drift."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
-from scipy.spatial import HalfspaceIntersection
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.diffusion import PenalizedDiffusion
@@ -14,8 +16,10 @@ from theorylab.evidence.fits import fit_power
 from theorylab.evidence.report import Figure, Panel, Report, Section, Series
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve
-from theorylab.problems.instances import TRACKING_STILL_STEPS, tracking
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.instances import TRACKING_STILL_STEPS, lms
 from theorylab.problems.penalties import Penalty
+from theorylab.problems.polyhedra import HalfSpace
 from theorylab.problems.problem import Problem
 from theorylab.studies.common import Options, line, sampled
 
@@ -26,7 +30,9 @@ METHODS: dict[str, Algorithm] = {
     PAPERS: PenalizedDiffusion(0.01, 30.0, Penalty("smoothed", 0.01)),
     DIMINISHING: ProjectedSubgradient(Schedule(1.0, 1.0)),
 }
-_SHRUNK = 640
+# The pentagon's near side stays this far from the model, and so does the optimum, more or less.
+ORBIT, INRADIUS, TURN_PER_STEP = 2.0, 1.6, 1e-3
+_SETTLED = 640
 _MARKS = np.arange(0, STEPS + 1, 20)
 _SNAPSHOTS = (TRACKING_STILL_STEPS, 1200, 2200, STEPS)
 
@@ -35,16 +41,59 @@ def _path(label: str, points: Array, style: str = "line", group: str | None = No
     return line(label, points[:, 0], points[:, 1], style, group)
 
 
-def _feasible_set(problem: Problem) -> Series:
-    assert problem.constraints is not None
-    levels, normals = problem.constraints.linearize(np.zeros(2), np.arange(AGENTS))
-    center = np.linalg.lstsq(np.column_stack([normals, np.ones(AGENTS)]), -levels)[0][:2]
-    corners = HalfspaceIntersection(np.column_stack([normals, levels]), center).intersections
-    return _path("feasible set", corners[np.argsort(np.arctan2(*(corners - center).T))], "region")
+def _pentagon(model: Array, k: int) -> tuple[Array, Array]:
+    """Its centre at step k, and the angles of its sides' outward normals. The first side faces the model."""
+    turn = TURN_PER_STEP * max(0, k - TRACKING_STILL_STEPS)
+    center = model + (ORBIT + INRADIUS) * _directions(np.array(math.pi - turn))
+    return center, 2 * np.pi * np.arange(AGENTS) / AGENTS - turn
+
+
+def _directions(angles: Array) -> Array:
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+
+def _corners(model: Array, k: int) -> Array:
+    """In order, with the first repeated at the end."""
+    center, angles = _pentagon(model, k)
+    half = math.pi / AGENTS
+    return center + INRADIUS / math.cos(half) * _directions(np.append(angles, angles[0]) + half)
+
+
+def circling_problem(seed: int) -> tuple[Problem, Array]:
+    """The problem lms with a pentagon that circles its model; and that model."""
+    still = lms(AGENTS, seed)
+    model = solve(Problem(still.objective)).point
+
+    def at(k: int, moving: bool = False) -> Problem:
+        center, angles = _pentagon(model, k)
+        normals = _directions(angles)
+        sides = Constraints(HalfSpace(normals, normals @ center + INRADIUS), np.arange(AGENTS)[:, None])
+        drift = lru_cache(maxsize=2)(at) if moving else None
+        return Problem(still.objective, sides, noise=still.noise, start=model - [4, 0], reach=8.0, drift=drift)
+
+    return at(0, moving=True), model
+
+
+def _snapshot(k: int, model: Array, optima: Array, paths: dict[str, Array]) -> Panel:
+    """Every snapshot has all four pentagons in outline, which gives them the same axes."""
+    shown = k >= _MARKS
+    series = [_path("feasible set", _corners(model, k - 1), "region")]
+    series += [_path("", _corners(model, other - 1), "faint", "feasible set") for other in _SNAPSHOTS]
+    tracks = {"optimum": optima[shown]} | {
+        name: paths[name][shown, 0].mean(axis=1) for name in (DIFFUSION, DIMINISHING)
+    }
+    series += [_path("", track, "reference", name) for name, track in tracks.items()]
+    series += [_path(name, track[-1:], "points") for name, track in tracks.items()]
+    series.append(_path("best point without constraints", model[None], "points"))
+    return Panel(f"step {k:,}", "first coordinate", "second coordinate", series, "linear", "linear")
 
 
 def run(options: Options) -> Report:
-    problem, net, findings = tracking(AGENTS, options.seed), network(f"cycle:{AGENTS}", "metropolis"), Findings()
+    (problem, model), net, findings = (
+        circling_problem(options.seed),
+        network(f"cycle:{AGENTS}", "metropolis"),
+        Findings(),
+    )
     optima = np.array([solve(problem.at(max(k - 1, 0))).point for k in _MARKS.tolist()])
     setup = Setup.of(problem, net, TRIALS, options.seed)
     paths = {
@@ -52,7 +101,7 @@ def run(options: Options) -> Report:
         for name, method in METHODS.items()
     }
     distances = {name: norm(path - optima[:, None, None]).max(axis=2) for name, path in paths.items()}
-    moving = _MARKS >= _SHRUNK
+    moving = _MARKS >= _SETTLED
     mean = {name: float(values[moving].mean()) for name, values in distances.items()}
     fits = {name: fit_power(_MARKS[moving], values[moving]) for name, values in distances.items()}
     for name in (DIFFUSION, PAPERS):
@@ -67,38 +116,26 @@ def run(options: Options) -> Report:
     for name, values in distances.items():
         findings.record(name, _MARKS[::8], values[::8])
 
-    snapshots = []
-    for k in _SNAPSHOTS:
-        shown = k >= _MARKS
-        series = [_feasible_set(problem.at(k - 1)), _path("optimum", optima[shown], "reference")]
-        series += [_path(name, paths[name][shown, 0].mean(axis=1)) for name in (DIFFUSION, DIMINISHING)]
-        series += [
-            _path("", point[None], "points", name)
-            for name, point in (
-                ("optimum", optima[shown][-1]),
-                *((n, paths[n][shown, 0][-1].mean(axis=0)) for n in (DIFFUSION, DIMINISHING)),
-            )
-        ]
-        snapshots.append(Panel(f"step {k:,}", "first coordinate", "second coordinate", series, "linear", "linear"))
+    snapshots = [_snapshot(k, model, optima, paths) for k in _SNAPSHOTS]
+    travelled = float(norm(np.diff(optima, axis=0)).sum())
     curves = [line(name, _MARKS, values.mean(axis=1)) for name, values in distances.items()]
     caveats = "; ".join(METHODS[PAPERS].caveats(problem, net)) or "condition (51) is met"
     summary = [
-        f"While the constraints drift, the worst agent is on average {mean[DIFFUSION]:.2g} from the moving optimum "
-        f"under diffusion, and {mean[DIMINISHING]:.2g} under projection with the step 1 / (k + 1). That method stays "
-        "feasible, as the walls push it along, but it no longer finds the best point.",
+        f"As the constraints drift, the optimum travels a distance of {travelled:.2g}. The worst agent is on average "
+        f"{mean[DIFFUSION]:.2g} from it under diffusion, and {mean[DIMINISHING]:.2g} under projection with the step "
+        "1 / (k + 1). That method stays feasible, as the walls push it along, but it loses the best point.",
         f"The paper's settings, with the smoothing made one-sided, give {mean[PAPERS]:.2g}. For them, {caveats}. The "
         "smoothed penalty's slope is bounded, so the iterates chatter across the walls instead of diverging.",
     ]
     method = (
         f"{AGENTS} agents on a cycle, with Metropolis weights, see streaming least-mean-squares data. Each holds one "
-        f"side of a pentagon, which is still for {TRACKING_STILL_STEPS} steps and then shrinks and circles the model. "
-        "The paper does not give its own motion. Diffusion is adapt-then-combine with mu = 0.01, eta = 30 and the "
-        f"quadratic penalty. The optimum is certified every 20 steps. There are {TRIALS} trials, and fits begin at "
-        f"step {_SHRUNK}."
-    )
-    method += (
-        " This motion makes the optimum slide along a long wall. Where it sits in a corner instead, the walls alone "
-        "carry a projected iterate with it, whatever the step."
+        f"side of a pentagon, which is still for {TRACKING_STILL_STEPS} steps and then circles the model, with its "
+        f"near side {ORBIT:g} away. The paper does not give its own motion. Diffusion is adapt-then-combine with "
+        "mu = 0.01, eta = 30 and the quadratic penalty, which leaves it a little outside the set. The optimum is "
+        "certified every 20 steps. "
+        f"There are {TRIALS} trials, and fits begin at step {_SETTLED}. This motion makes the optimum slide "
+        "along a long wall. Where it sits in a corner instead, the walls alone carry a projected iterate with it, "
+        "whatever the step."
     )
     sections = [
         Section(
@@ -106,7 +143,7 @@ def run(options: Options) -> Report:
             [
                 Figure(
                     "paths",
-                    "The agents' mean in the first trial, and the optimum. Each path ends at the step shown.",
+                    "The optimum, and the agents' mean in the first trial, with their paths so far.",
                     snapshots,
                     columns=2,
                 )

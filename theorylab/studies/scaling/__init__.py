@@ -6,7 +6,6 @@ from typing import Any
 
 from theorylab.algorithms.base import check_fit
 from theorylab.algorithms.catalog import as_algorithm
-from theorylab.engine.running import available_cores
 from theorylab.errors import look_up
 from theorylab.evidence.report import Report
 from theorylab.studies.scaling.calibration import Calibration
@@ -16,19 +15,6 @@ from theorylab.studies.scaling.settings import PRESETS, Settings, sized_graph
 from theorylab.sweeps.sweep import Workers
 
 __all__ = ["scaling", "sized_graph"]
-
-
-def _duration(cells: Sequence[Any], workers: Workers) -> str:
-    cores = min(workers.jobs or available_cores(), available_cores())
-    seconds = sum(cell.cost * math.ceil(cell.trials / cell.batch) for cell in cells) / cores + 10
-    amount, unit = (
-        (seconds / 3600, "hours")
-        if seconds > 5400
-        else (seconds / 60, "minutes")
-        if seconds > 90
-        else (seconds, "seconds")
-    )
-    return f"Estimated time: about {float(f'{amount:.2g}'):g} {unit} on {cores} core(s), less what is already stored."
 
 
 def scaling(
@@ -42,7 +28,8 @@ def scaling(
     preset: str = "quick",
     data: tuple[Any, Any] | None = None,
     loss: str | None = None,
-    radius: float = 5.0,
+    radius: float | None = 5.0,
+    ridge: float = 0.0,
     split: str = "shuffled",
     weights: str = "max-degree",
     step_factor: float | None = None,
@@ -57,9 +44,10 @@ def scaling(
         graphs: families, with options if need be, such as "cycle:k=2".
         sizes, protocols, trials, step_factor: by default the preset's, "quick" or "paper".
         data: features and labels to deal out (by `split`), in place of generated samples.
+        radius, ridge: as for `data_problem`.
         step_factor: multiplies the algorithm's own steps in the protocols that do not tune them.
         max_iterations: where a run is censored; by default 32 R^2 L^2 / (eps^2 gap).
-        notify: is given an estimate of the time before the runs begin.
+        notify: is told what will be measured, once the request is checked and before the runs begin.
     """
     chosen, workers = look_up("preset", preset, PRESETS), workers or Workers()
     settings = Settings(
@@ -72,7 +60,8 @@ def scaling(
         trials=chosen.trials if trials is None else trials,
         data=data,
         loss=loss,
-        radius=radius,
+        radius=math.inf if radius is None else radius,
+        ridge=ridge,
         split=split,
         weights=weights,
         step_factor=chosen.step_factor if step_factor is None else step_factor,
@@ -83,7 +72,9 @@ def scaling(
     check_fit(settings.algorithm, settings.ensemble.problem(smallest.agents, 0), smallest)
     plans = [plan(settings), *calibration_plans(settings)]
     if notify:
-        notify(_duration(cells_of(plans), workers))
+        runs = sum(cell.trials for cell in cells_of(plans))
+        largest = max(nets[-1].agents for nets in settings.networks.values())
+        notify(f"Measuring {runs:,} hitting times, on up to {largest:,} agents.")
     curves, own, multiplied = measure(plans, workers)
     calibrations = [Calibration(a.graph, a.times, b.times) for a, b in zip(own, multiplied, strict=True)]
     return scaling_report(settings, curves, calibrations)

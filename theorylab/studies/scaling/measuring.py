@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from theorylab.algorithms.base import unmet
+from theorylab.algorithms.base import requirements, unmet
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.evidence.times import Times
 from theorylab.networks.base import StaticNetwork
@@ -16,9 +16,9 @@ from theorylab.networks.build import network
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.studies.cells import HardCell, HittingCell, TunedCell, hard_instance, theorem_steps
 from theorylab.studies.ensembles import SphereSamples
-from theorylab.studies.scaling.report import Curve
+from theorylab.studies.scaling.curves import Curve
 from theorylab.studies.scaling.settings import CALIBRATION, PRESETS, Settings
-from theorylab.sweeps.sweep import Workers, sweep
+from theorylab.sweeps.sweep import Result, Workers, sweep
 
 Plan: TypeAlias = list[tuple[Curve, list[Any]]]  # each curve, still without results, and a cell for each of its sizes
 
@@ -81,7 +81,7 @@ def plan(settings: Settings) -> Plan:
             skipped = _skip_reason(settings, protocol, nets[0])
             exact = protocol == "hard" and type(settings.algorithm) is DualAveraging
             times = Times([net.agents for net in nets], [], exact)
-            curve = Curve(protocol, graph, [net.gap for net in nets], times, skipped)
+            curve = Curve(protocol, graph, [net.gap for net in nets], times, skipped, settings.gap_power)
             if protocol == "hard":
                 curve = replace(curve, eigenvalue_gaps=[second_eigenpair(net.weights)[0] for net in nets])
             planned.append((curve, [] if skipped else [_cell(settings, protocol, graph, net) for net in nets]))
@@ -100,11 +100,21 @@ def cells_of(plans: Sequence[Plan]) -> list[Any]:
     return [cell for planned in plans for _, cells in planned for cell in cells]
 
 
+def _with_rounds(result: Result, cell: HittingCell | HardCell) -> Result:
+    """A trial stored before rounds were counted. Without a coordinator, each round then sent the same messages."""
+    if "rounds" in result or "coordinator" in requirements(cell.algorithm):
+        return result
+    assert isinstance(cell.network, StaticNetwork)
+    rounds = result.get("messages", 0) / cell.network.messages
+    return result | {"rounds": rounds} if rounds and rounds % 1 == 0 else result
+
+
 def measure(plans: Sequence[Plan], workers: Workers) -> list[list[Curve]]:
     """Each plan's curves with their results. All run in one sweep."""
     results = iter(sweep(cells_of(plans), workers))
 
     def filled(curve: Curve, cells: Sequence[Any]) -> Curve:
-        return replace(curve, times=replace(curve.times, results=[next(results) for _ in cells]))
+        rows = [[_with_rounds(result, cell) for result in next(results)] for cell in cells]
+        return replace(curve, times=replace(curve.times, results=rows))
 
     return [[filled(curve, cells) for curve, cells in planned] for planned in plans]

@@ -3,26 +3,51 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from theorylab.algorithms.base import Algorithm, requirements
+from theorylab.algorithms.base import Algorithm, promises, requirements
 from theorylab.errors import InputError, look_up, require_count, require_positive
-from theorylab.limits import MAX_TRIALS, check_limit
+from theorylab.limits import MAX_ITERATIONS, MAX_TRIALS, check_limit
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
+from theorylab.problems.columns import only_columns, used_columns
 from theorylab.problems.losses import LOSSES
 from theorylab.problems.samples import checked_data
 from theorylab.studies.ensembles import DataSamples, Ensemble, Quadratics, SphereSamples
 
 # The exponent of 1 / gap in n, for each family of graphs.
 PREDICTED = {"cycle": 2, "path": 2, "grid": 1, "torus": 1, "geometric": 1, "star": 1, "expander": 0, "complete": 0}
+
+
+class Protocol(NamedTuple):
+    label: str  # completes "measured with"
+    method: str
+
+
 PROTOCOLS = {
-    "theorem": "The algorithm's own steps; for dual averaging, Theorem 2's, R sqrt(gap) / (4 L sqrt(t)).",
-    "fresh": "As theorem, but with a fresh sample for each agent at each n, as in the paper's own experiment.",
-    "control": "The steps of theorem, made for the graph's gap, but mixing on the complete graph.",
-    "tuned": "Each trial's best multiple of the steps, on a widening grid of ratio 1.41. Data are shuffled.",
-    "tuned-sorted": "As tuned, but like data are placed together along the second eigenvector of the weights.",
-    "hard": "Proposition 1's linear costs along the second eigenvector. T is the first step with every x_i < 0.",
+    "theorem": Protocol(
+        "its own steps",
+        "The algorithm as it is. Dual averaging's default step is that of Duchi, Agarwal and Wainwright's Theorem 2, "
+        "R sqrt(gap) / (4 L sqrt(t)).",
+    ),
+    "fresh": Protocol(
+        "new data at each n", "As theorem, but with a new sample for each agent at each n, as in their experiment."
+    ),
+    "control": Protocol(
+        "all agents linked", "The steps of theorem, made for the graph's gap, but mixing on the complete graph."
+    ),
+    "tuned": Protocol(
+        "tuned steps", "Each trial's best multiple of the steps, on a widening grid of ratio 1.41. Data are shuffled."
+    ),
+    "tuned-sorted": Protocol(
+        "tuned steps and like data together",
+        "As tuned, but like data are placed together along the second eigenvector of the weights.",
+    ),
+    "hard": Protocol(
+        "a worst-case problem",
+        "The linear costs of Duchi, Agarwal and Wainwright's Proposition 1, along the second eigenvector. T is the "
+        "first step with every x_i < 0, and every step is checked.",
+    ),
 }
 
 
@@ -80,6 +105,7 @@ class Settings:
     data: tuple[Any, Any] | None
     loss: str | None
     radius: float
+    ridge: float
     split: str
     weights: str
     step_factor: float
@@ -101,6 +127,20 @@ class Settings:
         check_limit("trials", self.trials, MAX_TRIALS)
         if self.max_iterations is not None:
             require_count("max_iterations", self.max_iterations)
+            check_limit("max_iterations", self.max_iterations, MAX_ITERATIONS)
+
+    @property
+    def promised_power(self) -> float | None:
+        return promises(self.algorithm).get("rate_gap")
+
+    @property
+    def gap_power(self) -> float:
+        """The p of the bound T = O(gap^-p): the algorithm's promise, or else dual averaging's."""
+        return 1 if self.promised_power is None else self.promised_power
+
+    @property
+    def bound(self) -> str:
+        return "T = O(1/gap)" if self.gap_power == 1 else f"T = O(1/gap^{self.gap_power:g})"
 
     @cached_property
     def networks(self) -> dict[str, list[StaticNetwork]]:
@@ -117,9 +157,11 @@ class Settings:
         signed = look_up("loss", loss, LOSSES).signed
         if self.data is not None:
             features, labels = checked_data(self.data[0], self.data[1], signed)
-            ensemble = DataSamples(self.seed, features, labels, loss, self.radius, self.split)
+            features = only_columns(features, used_columns(features))
+            ensemble = DataSamples(self.seed, features, labels, loss, self.radius, self.split, self.ridge)
             ensemble.optimum(ensemble.problem(1, 0))  # once, here, so that the workers need not
             return ensemble
-        if self.loss is None and requirements(self.algorithm) & {"smooth", "strongly_convex", "unconstrained"}:
+        unfit = requirements(self.algorithm) & {"smooth", "strongly_convex", "unconstrained"}
+        if unfit and self.loss is None and not self.ridge:
             return Quadratics(self.seed)
-        return SphereSamples(self.seed, self.preset.samples, loss, self.radius)
+        return SphereSamples(self.seed, self.preset.samples, loss, self.radius, self.ridge)

@@ -1,0 +1,184 @@
+"""What a scaling experiment found, in words. Each sentence is chosen by the measurements."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from theorylab.algorithms.catalog import name_of
+from theorylab.algorithms.dual_averaging import DualAveraging
+from theorylab.evidence.fits import Fit
+from theorylab.evidence.times import TOLERANCE
+from theorylab.studies.scaling.curves import Control, Curve, leading
+from theorylab.studies.scaling.settings import PROTOCOLS, Settings
+from theorylab.verdicts import Verdict
+
+NO_EFFECT = 1.1  # a ratio to the control within this factor of 1
+_UNTOLD = "Without a control, these runs do not tell whether the network or the step size causes that growth."
+
+
+def _listed(items: Iterable[str]) -> str:
+    *most, last = items
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _number(fit: Fit) -> str:
+    return f"{fit.exponent:.2f}".replace("-0.00", "0.00")
+
+
+def _grows(fit: Fit | None) -> bool:
+    return fit is not None and fit.interval[0] > TOLERANCE
+
+
+def _is_flat(fit: Fit | None) -> bool:
+    return fit is not None and fit.interval[1] <= TOLERANCE
+
+
+def _span(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:,.2f}" for value in (min(values), max(values))))
+
+
+def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
+    protocol, name = lead[0].protocol, name_of(settings.algorithm)
+    unit = "rounds of communication" if any(curve.measure == "rounds" for curve in lead) else "steps"
+    task = f"to bring all n agents within {settings.eps:g} of the optimum"
+    if protocol == "hard":
+        task = "to turn all n agents towards the optimum of a worst-case problem"
+    elif protocol != "theorem":
+        task += f", with {PROTOCOLS[protocol].label},"
+    subject = f"The number T of {unit} that {name} needs {task}"
+    slopes = [f"n^{_number(fit)} on the {curve.graph}" for curve in lead if (fit := curve.fit())]
+    if not slopes:
+        return f"{subject} could not be fitted against n."
+    missing = [curve.graph for curve in lead if not curve.fit()]
+    return f"{subject} scales like {_listed(slopes)}" + (
+        f"; there is no fit on the {_listed(missing)}." if missing else "."
+    )
+
+
+def _place(curve: Curve, lead: Sequence[Curve]) -> str:
+    return (
+        curve.graph if curve.protocol == lead[0].protocol else f"{curve.graph} with {PROTOCOLS[curve.protocol].label}"
+    )
+
+
+def _by_finding(curves: Sequence[Curve], lead: Sequence[Curve], verdict: Verdict) -> dict[str, str]:
+    """The places with this verdict, for each reason."""
+    places: dict[str, list[str]] = {}
+    for curve in (curve for curve in curves if curve.judgement.verdict == verdict):
+        places.setdefault(curve.judgement.finding, []).append(f"the {_place(curve, lead)}")
+    return {finding: _listed(where) for finding, where in places.items()}
+
+
+def _outcome(settings: Settings, curves: Sequence[Curve], lead: Sequence[Curve]) -> str:
+    exponents = _listed(f"{curve.predicted:g}" for curve in lead)
+    source = "Dual averaging's bound" if settings.promised_power is None else "Its promised bound"
+    noun = "exponents" if len(lead) > 1 else "an exponent"
+    bound = f"{source} in the spectral gap, {settings.bound}, allows {noun} of {exponents}"
+    for verdict, words in ((Verdict.FAIL, "and the check fails"), (Verdict.INCONCLUSIVE, "but the check is undecided")):
+        for group in (lead, curves):
+            if reasons := _by_finding(group, lead, verdict):
+                finding, where = next(iter(reasons.items()))
+                return f"{bound}, {words} on {where} ({finding})."
+    below = [curve.graph for curve in lead if curve.judgement.finding != "matches"]
+    if not below:
+        return f"{bound}, and the measurements match that, to within {TOLERANCE}."
+    return f"{bound}, and the measurements keep to that, with room to spare on the {_listed(below)}."
+
+
+def _cause(settings: Settings, lead: Sequence[Curve], controls: Mapping[str, Control]) -> str:
+    fitted = [(fit, curve) for curve in lead if (fit := curve.fit())]
+    if not fitted or lead[0].impure:
+        return "So nothing can be said here of the network's effect."
+    fit, steepest = max(fitted, key=lambda pair: pair[0].exponent)
+    ratios = [ratio for control in controls.values() for ratio in control.mean_ratios]
+    if all(_is_flat(curve.fit()) for curve in lead):
+        if not ratios:
+            return "At these sizes and this accuracy, T hardly grows with n."
+        return (
+            f"At these sizes and this accuracy T hardly grows with n, and it is {_span(ratios)} times what it is when "
+            "every agent talks to every other."
+        )
+    if not _grows(fit):
+        return "The measurements leave open whether T grows with n."
+    if (in_steps := steepest.fit("steps")) and _is_flat(in_steps):
+        return (
+            f"The growth lies in the rounds that each step takes: counted in steps, the exponent on the "
+            f"{steepest.graph} is {_number(in_steps)}."
+        )
+    if steepest.protocol == "hard":
+        return "The step size plays no part there, so the growth is the network's." if steepest.closed_form else _UNTOLD
+    control = controls.get(steepest.graph)
+    if not control or not (remaining := control.on_complete.fit(steepest.measure)):
+        return _UNTOLD
+    if all(1 / NO_EFFECT < ratio < NO_EFFECT for ratio in control.mean_ratios):
+        cause = "the settings that the method takes for each graph"
+        if settings.algorithm == DualAveraging():
+            cause = "the step size, which shrinks with the gap,"
+        return (
+            f"That growth comes from {cause} and not from slow mixing: on the {steepest.graph}, T is "
+            f"{_span(control.mean_ratios)} times what it is with the same settings when every agent talks to "
+            "every other."
+        )
+    evidence = (
+        f"with the {steepest.graph}'s settings but every agent talking to every other, the exponent is "
+        f"{_number(remaining)}, and T on the {steepest.graph} is {_span(control.mean_ratios)} times as large."
+    )
+    if _is_flat(remaining):
+        return f"That growth is the network's: {evidence}"
+    if not _grows(remaining):
+        return f"The control does not settle the cause: {evidence}"
+    if remaining.exponent > fit.exponent - TOLERANCE:
+        return f"That growth comes mainly from the method's own settings: {evidence}"
+    return f"Both the network and the method's own settings add to that growth: {evidence}"
+
+
+def answer(settings: Settings, curves: Sequence[Curve], controls: Mapping[str, Control]) -> str:
+    """Three sentences: how T grows, whether that keeps to the bound, and why it grows."""
+    lead = leading(curves)
+    if not lead:
+        return f"Nothing was measured: {curves[0].skipped}."
+    return " ".join([_growth(settings, lead), _outcome(settings, curves, lead), _cause(settings, lead, controls)])
+
+
+def _open_questions(curves: Sequence[Curve]) -> Iterable[str]:
+    """The reason for each verdict but a pass, as the table has no room for them."""
+    reasons: dict[tuple[Verdict, str], dict[str, list[str]]] = {}
+    for curve in curves:
+        verdict, finding = curve.judgement.verdict, curve.judgement.finding
+        if verdict != Verdict.PASS and (curve.protocol != "control" or verdict != Verdict.SKIPPED):
+            reasons.setdefault((verdict, finding), {}).setdefault(curve.protocol, []).append(curve.graph)
+    for (verdict, finding), places in reasons.items():
+        where = _listed(f"{protocol} ({', '.join(graphs)})" for protocol, graphs in places.items())
+        yield f"{verdict.capitalize()} under {where}: {finding}."
+
+
+def _placement(curves: Sequence[Curve]) -> Iterable[str]:
+    steepest = max(curves, key=lambda curve: curve.predicted)
+    fits = {curve.protocol: curve.fit() for curve in curves if curve.graph == steepest.graph}
+    shuffled, placed = fits.get("tuned"), fits.get("tuned-sorted")
+    if shuffled and placed:
+        words = (
+            f"With the step tuned for each run, the exponent on the {steepest.graph} is {_number(shuffled)} when the "
+            f"data are shuffled over the agents, and {_number(placed)} when like data are placed together."
+        )
+        if placed.interval[0] > shuffled.interval[1]:
+            words += " So the network costs more when information has far to travel."
+        yield words
+
+
+def _sharpness(curves: Sequence[Curve]) -> Iterable[str]:
+    hard = [curve for curve in curves if curve.closed_form]
+    if hard and all(curve.equals_closed_form for curve in hard):
+        products = [t * gap for curve in hard for t, gap in zip(curve.closed_form or (), curve.gaps, strict=True)]
+        yield (
+            "On the worst-case problem every simulated T equals its closed form, in which the step size plays no "
+            f"part, and T x gap is {_span(products)}. That is the evidence that the dependence on 1/gap is sharp."
+        )
+
+
+def remarks(settings: Settings, curves: Sequence[Curve]) -> list[str]:
+    """What else a reader of the table should know."""
+    words = list(_open_questions(curves))
+    if not any(curve.impure for curve in curves):
+        words += [*_placement(curves), *_sharpness(curves)]
+    if settings.step_factor != 1 and {"theorem", "fresh", "control"} & set(settings.protocols):
+        words.append(f"The steps that are not tuned are {settings.step_factor:g} times the algorithm's own.")
+    return words
