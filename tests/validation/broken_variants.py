@@ -408,4 +408,110 @@ class PromisesNoGap(Tracking):
     caught_by = "rate-in-gap"
 
 
+class Compressed(Subgradient):
+    """The sound CHOCO-SGD: it sends the largest entry of what its neighbours do not yet know."""
+
+    requires = frozenset({"unconstrained", "static_network"})
+
+    def init(self, x0, env):
+        return {"x": x0, "known": 0 * x0, "mixed": 0 * x0}
+
+    def send(self, news, env):
+        return env.exchange(news, tl.TopK(1))
+
+    def step(self, state, env):
+        x = state["x"] - self.alpha(env) * env.subgradient(state["x"])
+        sent, received = self.send(x - state["known"], env)
+        known, mixed = state["known"] + sent, state["mixed"] + received
+        return {"x": x + 0.3 * (mixed - known), "known": known, "mixed": mixed}
+
+
+class ReadsWhatOthersSent(Compressed):
+    """Averages everyone's compressed message."""
+
+    caught_by = "locality"
+
+    def send(self, news, env):
+        sent, _ = super().send(news, env)
+        return sent, sent.mean(axis=-2, keepdims=True) + 0 * sent
+
+
+class CompressesWithoutMemory(Compressed):
+    """Mixes compressed iterates, and forgets what was lost."""
+
+    caught_by = UNLIKE
+
+    def step(self, state, env):
+        return state | {"x": self.send(state["x"], env)[1] - self.alpha(env) * env.subgradient(state["x"])}
+
+
+class CountsAllCoins(Subgradient):
+    """Divides by the share of agents whose coins came up."""
+
+    caught_by = "locality"
+
+    def gradient(self, v, env):
+        heads = env.coin(0.5)
+        return env.subgradient(v, only=heads) / (0.1 + heads.mean(axis=-2, keepdims=True))
+
+
+class CoinsByAgentNumber(Subgradient):
+    """Gives later agents likelier coins."""
+
+    caught_by = "symmetry"
+
+    def gradient(self, v, env):
+        return env.subgradient(v, only=env.coin(np.linspace(0.2, 0.9, env.agents)[:, None]))
+
+
+class PullsFromFirstAgent(Subgradient):
+    """Takes agent 0's row of what it pulled."""
+
+    caught_by = "locality"
+
+    def gradient(self, v, env):
+        return env.subgradient(env.pull(v)[..., :1, :] + 0 * v)
+
+
+class PullsOnly(Subgradient):
+    """Promises directed graphs with row-stochastic weights alone."""
+
+    promises = frozenset({"converges", "directed"})
+    caught_by = "convergence:directed"
+
+    def step(self, state, env):
+        v = env.pull(state["x"])
+        return {"x": env.project(v - self.alpha(env) * env.subgradient(v))}
+
+
+class UsesOthersDraw(Subgradient):
+    """Uses the row that agent 0 drew."""
+
+    caught_by = "locality"
+
+    def gradient(self, v, env):
+        rows = env.sample()
+        return env.subgradient(v, rows=rows[..., :1, :] + 0 * rows)
+
+
+class SamplesWithSummableSteps(BarelySummableSteps):
+    """Draws rows, with the summable step 1 / (k + 1)^1.1."""
+
+    caught_by = "step-sum"
+
+    def gradient(self, v, env):
+        return env.subgradient(v, rows=env.sample(2))
+
+
+class TracksDrawnRows(Tracking):
+    """Promises the exact optimum from drawn rows, with a constant step and no variance reduction."""
+
+    caught_by = "convergence:sampled-rows"
+
+    def step(self, state, env):
+        x = env.mix(state["x"]) - 0.1 * state["y"]
+        g = env.subgradient(x, rows=env.sample())
+        return {"x": x, "y": self.next_tracker(state, g, env), "g": g}
+
+
 BROKEN = [value for value in list(vars().values()) if isinstance(value, type) and "caught_by" in vars(value)]

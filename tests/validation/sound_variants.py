@@ -3,7 +3,7 @@
 import numpy as np
 
 import theorylab as tl
-from tests.validation.broken_variants import SMOOTH, Subgradient, Tracking
+from tests.validation.broken_variants import SMOOTH, Compressed, Subgradient, Tracking
 
 
 class RootSteps(Subgradient):
@@ -109,6 +109,14 @@ class ConstantProjected(Subgradient):
         return 0.1
 
 
+class DrawsRowsAndCoins(Subgradient):
+    """Reading agent 0's row of a shared coin is no fault."""
+
+    def step(self, state, env):
+        v = np.where(env.coin(0.5, shared=True)[..., :1, :], env.pull(state["x"]), state["x"])
+        return {"x": env.project(v - self.alpha(env) * env.subgradient(v, env.coin(0.8), env.sample(2)))}
+
+
 class TinySteps(Subgradient):
     """Converges, but too slowly to see."""
 
@@ -143,5 +151,7 @@ SOUND = [
     TrackingWithOwnSteps,
     TwoStepExtra,
     ConstantProjected,
+    Compressed,
+    DrawsRowsAndCoins,
 ]
 SLOW = [TinySteps, LogarithmicSteps, ShortHarmonicSteps]

@@ -1,5 +1,6 @@
 """The one list of checks, and how `requires` and `promises` pick from it."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,13 @@ from theorylab.validation.finding import Finding, Trial
 from theorylab.validation.scenarios import SCENARIOS, Scenario
 
 EXACT = ("converges", "linear_rate", "rate_t", "rate_gap")
+
+
+def concerns(scenario: Scenario, algorithm: Algorithm) -> bool:
+    """Whether the algorithm makes the promise, or the call, that the scenario is there to test."""
+    if scenario.call:
+        return scenario.call in probes.calls_made(Trial(copy.deepcopy(algorithm), scenario.instance(0), 0, 0, 0))
+    return scenario.promise is None or scenario.promise in promises(algorithm)
 
 
 @dataclass(frozen=True)
@@ -32,16 +40,12 @@ class Check:
         return self.name.startswith("contract")
 
     def is_promised(self, algorithm: Algorithm) -> bool:
-        made = promises(algorithm)
-        needed = [SCENARIOS[name].promise for name in self.scenarios]
-        return (not self.promises or bool(made.keys() & set(self.promises))) and any(
-            p is None or p in made for p in needed
-        )
+        is_made = not self.promises or bool(promises(algorithm).keys() & set(self.promises))
+        return is_made and any(concerns(SCENARIOS[name], algorithm) for name in self.scenarios)
 
     def suitable(self, algorithm: Algorithm) -> list[Scenario]:
-        needs, made = requirements(algorithm), promises(algorithm)
         scenarios = [SCENARIOS[name] for name in self.scenarios]
-        return [s for s in scenarios if not needs & s.lacks and (s.promise is None or s.promise in made)]
+        return [s for s in scenarios if not requirements(algorithm) & s.lacks and concerns(s, algorithm)]
 
 
 CHECKS = (
@@ -56,7 +60,7 @@ CHECKS = (
     Check("step-sum", probes.step_sum, ("unlike-objectives",), EXACT),
     *(Check(f"convergence:{name}", converges, (name,), EXACT, True) for name in SCENARIOS),
     *(Check(f"neighborhood:{name}", promised.neighborhood, (name,), ("neighborhood",), True) for name in SCENARIOS),
-    Check("linear-rate", promised.linear_rate, ("unlike-objectives",), ("linear_rate",), True),
+    Check("linear-rate", promised.linear_rate, ("unlike-objectives", "sampled-rows"), ("linear_rate",), True),
     Check("rate-in-t", promised.rate_in_time, ("unlike-objectives", "nonsmooth"), ("rate_t",), True),
     Check("rate-in-gap", promised.rate_in_gap, ("unlike-objectives",), ("rate_gap",), True),
 )

@@ -27,10 +27,8 @@ def difference(first: State, second: State) -> tuple[float, str]:
     with np.errstate(all="ignore"):
         gaps = {name: np.abs(a - second[name]) / (1 + np.abs(a)) for name, a in first.items()}
     same = {name: (a == second[name]) | (np.isnan(a) & np.isnan(second[name])) for name, a in first.items()}
-    return max(
-        (float(np.nan_to_num(np.where(same[name], 0, gap), nan=np.inf).max(initial=0)), name)
-        for name, gap in gaps.items()
-    )
+    sizes = {name: np.nan_to_num(np.where(same[name], 0, gap), nan=np.inf) for name, gap in gaps.items()}
+    return max(((float(size.max(initial=0)), name) for name, size in sizes.items()), default=(0.0, ""))
 
 
 def _states(simulation: Simulation) -> Iterator[State]:

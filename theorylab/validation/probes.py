@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from theorylab.algorithms.base import State, requirements
-from theorylab.algorithms.env import COORDINATOR_CALLS
+from theorylab.algorithms.env import COORDINATOR_CALLS, Env
 from theorylab.arrays import Array
 from theorylab.chance import generator
 from theorylab.engine.simulation import AlgorithmError, Simulation
@@ -18,7 +20,7 @@ from theorylab.validation.contract import TOLERANCE, TRIALS, copied, difference
 from theorylab.validation.finding import Finding, Trial, failed, passed
 from theorylab.verdicts import Verdict
 
-_CALLS = ("mix", "subgradient", "prox", "project", "project_random", "mirror", "penalty_gradient", *COORDINATOR_CALLS)
+_CALLS = tuple(name for name, member in vars(Env).items() if callable(member) and not name.startswith("_"))
 _CONSECUTIVE = 66
 # A method may do something else now and then, most likely at a round number of steps.
 _LANDMARKS = [k + shift for k in (100, 128, 200, 500, 1000, 1024, 5000, 10_000, 30_000) for shift in (-1, 0, 1)]
@@ -63,12 +65,17 @@ def _view(env: Any, handle: Callable[..., Any]) -> Any:
     return EnvView(env, {name: partial(handle, name) for name in _CALLS})
 
 
-def _record(function: Function, state: State, env: Any) -> tuple[State, list[tuple[str, State, Array]]]:
-    calls: list[tuple[str, State, Array]] = []
+def _each(change: Callable[[Array], Array], result: Any) -> Any:
+    """Applies to what a call returns, which for `exchange` is a pair."""
+    return tuple(map(change, result)) if isinstance(result, tuple) else change(result)
 
-    def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Array:
+
+def _record(function: Function, state: State, env: Any) -> tuple[State, list[tuple[str, State, Any]]]:
+    calls: list[tuple[str, State, Any]] = []
+
+    def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Any:
         result = getattr(env, name)(*arguments, **options)
-        calls.append((name, _arrays(arguments, options), np.array(result)))
+        calls.append((name, _arrays(arguments, options), _each(np.array, result)))
         return result
 
     return function(copied(state), _view(env, handle)), calls
@@ -90,9 +97,13 @@ def _peek(
     """
 
     def scrambled(value: Array) -> Array:
-        other = scale * (
-            value * rng.uniform(0.5, 2, value.shape) + np.where(value < 0, -1, 1) * rng.random(value.shape)
-        )
+        if value.dtype == bool:
+            other = ~value
+        elif value.dtype.kind in "iu":  # the numbers of rows, which must stay in range
+            other = rng.integers(0, np.maximum(value, 1))
+        else:
+            shift = np.where(value < 0, -1, 1) * rng.random(value.shape)
+            other = scale * (value * rng.uniform(0.5, 2, value.shape) + shift)
         return np.where((np.arange(env.agents) == agent)[:, None], value, other)
 
     def own(values: State) -> State:
@@ -103,7 +114,7 @@ def _peek(
     result, calls = _record(function, state, env)
     remaining, found = iter(calls), []
 
-    def replay(name: str, env: Any, *arguments: Any, **options: Any) -> Array:
+    def replay(name: str, env: Any, *arguments: Any, **options: Any) -> Any:
         recorded = next(remaining, None)
         if recorded is None or recorded[0] != name:
             found.append((math.inf, "which calls it makes to env"))
@@ -111,7 +122,8 @@ def _peek(
         found.append(
             (difference(own(recorded[1]), own(_arrays(arguments, options)))[0], f"what it passes to env.{name}")
         )
-        return scrambled(recorded[2])
+        is_common_knowledge = name == "coin" and (options.get("shared") or any(arguments[1:]))
+        return _each(np.array if is_common_knowledge else scrambled, recorded[2])
 
     try:
         size, name = difference(
@@ -121,6 +133,15 @@ def _peek(
     except _Stop:
         pass
     return next((item for item in found if item[0] > TOLERANCE), (0.0, ""))
+
+
+def calls_made(trial: Trial) -> set[str]:
+    """The calls to env in `init` and the first steps, as far as those run."""
+    made: set[str] = set()
+    with suppress(AlgorithmError):
+        for _, env, function, state, simulation in islice(_moments(trial), _CONSECUTIVE // 4):
+            made |= {name for name, _, _ in simulation.guarded(_record, function, state, env())[1]}
+    return made
 
 
 def locality(trial: Trial) -> Finding:
@@ -146,9 +167,10 @@ def locality(trial: Trial) -> Finding:
                     f"in {where}, other agents' data change, for agent {agent}, {what}", size, TOLERANCE, cause
                 )
     counted = trial.simulation(1)
-    before = counted.world.rounds, counted.costs()[0][0]
+    before = counted.costs()
     counted.advance(120)
-    rounds, calls = (counted.world.rounds - before[0]) / 120, (counted.costs()[0][0] - before[1]) / 120 / agents
+    rounds = (counted.costs().rounds[0] - before.rounds[0]) / 120
+    calls = (counted.costs().gradient_calls[0] - before.gradient_calls[0]) / 120 / agents
     return passed(
         f"each agent uses only its own data and env.mix; a step takes {rounds:.3g} round(s) and {calls:.3g} gradient "
         "call(s)"
@@ -161,13 +183,12 @@ class _Relabelled(EnvView):
     def __init__(self, env: Any, order: Array) -> None:
         back = np.argsort(order)
 
-        def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Array:
+        def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Any:
             def restored(value: Any) -> Any:
                 return value[..., back, :] if _has_agents(value, len(order)) else value
 
-            return getattr(env, name)(*map(restored, arguments), **{k: restored(v) for k, v in options.items()})[
-                ..., order, :
-            ]
+            result = getattr(env, name)(*map(restored, arguments), **{k: restored(v) for k, v in options.items()})
+            return _each(lambda value: value[..., order, :], result)
 
         super().__init__(env, {name: partial(handle, name) for name in _CALLS})
         self.awake, self.wake_rate = env.awake[..., order, :], env.wake_rate[order]

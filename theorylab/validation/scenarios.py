@@ -25,10 +25,13 @@ from theorylab.problems.objectives import Quadratic, WeightedL1
 from theorylab.problems.polyhedra import HalfSpace
 from theorylab.problems.problem import Problem
 from theorylab.problems.regularizers import Regularizer
+from theorylab.problems.samples import SampleLoss, deal_evenly
 
 FULL_SIZE = (5, 3)
 SMALLER_SIZES = ((2, 1), (3, 1), (3, 2))
 _REACH = 8.0
+_ROWS = 4
+_RIDGE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,15 @@ class _Parts:
         return WeightedL1(
             np.round(weights, 2), np.round(self.optimum + outliers * self.rng.uniform(0.5, 1, outliers.shape), 2)
         )
+
+    def rows(self) -> SampleLoss:
+        """Least squares with a ridge. No point fits all of an agent's rows, so a drawn row's gradient stays noisy."""
+        count = self.agents * _ROWS
+        features = np.round(0.85 * unit_vectors(self.rng, count, self.dim), 2)
+        misfit = self.rng.uniform(-0.5, 0.5, count) + np.repeat(np.linspace(-0.5, 0.5, self.agents), _ROWS)
+        misfit -= np.linalg.pinv(features.T) @ (features.T @ misfit - count * _RIDGE * self.optimum)
+        deal = deal_evenly(np.arange(count), np.arange(self.agents))
+        return SampleLoss("least-squares", features, np.round(features @ self.optimum + misfit, 2), deal, _RIDGE)
 
     def split_sets(self) -> tuple[Constraints, Array]:
         """Two half-spaces for each agent, of which the last two agents' first are active; and a pull against those."""
@@ -120,12 +132,14 @@ class Scenario:
     """Attributes:
     lacks: the assumptions that its instances do not meet.
     promise: without this promise, an algorithm is not run on it.
+    call: nor is it unless it makes this call to env.
     """
 
     name: str
     build: Callable[[_Parts], Instance]
     lacks: frozenset[str] = frozenset()
     promise: str | None = None
+    call: str | None = None
 
     def instance(self, seed: int, variant: int = 0, size: tuple[int, int] = FULL_SIZE) -> Instance:
         return self.build(_Parts(generator(seed, "validation", self.name, variant), *size))
@@ -168,5 +182,6 @@ SCENARIOS = {
         Scenario(
             "composite", lambda p: Instance(p.problem(regularizer=Regularizer(0.1, 0.2)), p.fan()), promise="composite"
         ),
+        Scenario("sampled-rows", lambda p: Instance(p.problem(p.rows()), p.fan()), call="sample"),
     )
 }

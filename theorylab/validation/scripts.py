@@ -64,7 +64,7 @@ def code_of(value: Any) -> str:
             return _call("tl.Quadratic", value.hessians.tolist(), value.centers.tolist())
         case WeightedL1():
             return _call("tl.WeightedL1", value.weights.tolist(), value.centers.tolist())
-        case SampleLoss() if len(value.targets) == value.agents and np.all(value.weights == 1):
+        case SampleLoss() if np.allclose(value.weights * len(value.targets), value.agents, rtol=1e-12, atol=0):
             options = {"loss": value.loss.name, "split": "in-order"} | ({"ridge": value.ridge} if value.ridge else {})
             return _call("tl.data_problem", value.features, value.targets, value.agents, **options) + ".objective"
         case Constraints() if type(value) is Constraints:
