@@ -72,6 +72,7 @@ def network_of(
         links = "poisson-gossip"
         note("the links are poisson-gossip, as the method is asynchronous; --weights max-degree gives a static network")
     reading = {"largest_component": options.largest_component, "kind": options.graph_kind, "encoding": encoding}
+    reading |= {"columns": options.columns, "directed": options.directed}
     net, notes = load_network(graph, options.weights, links, seed, **reading)
     note(*notes)
     return net

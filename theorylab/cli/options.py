@@ -84,7 +84,11 @@ class GraphOptions:
     largest_component: Annotated[bool, option("Keep only a graph file's largest component.", "--largest-component")] = (
         False
     )
-    graph_kind: Annotated[str | None, option("What an ambiguous file holds: edges, adjacency or weights.")] = None
+    graph_kind: Annotated[
+        str | None, option("What an ambiguous file holds: edges, neighbours, adjacency or weights.")
+    ] = None
+    columns: Annotated[str | None, option("An edge table's two ends, by name or number.", metavar="A,B")] = None
+    directed: Annotated[bool, option("Keep the directions of a graph file's edges.", "--directed")] = False
 
 
 @dataclass(frozen=True)

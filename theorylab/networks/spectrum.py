@@ -1,11 +1,13 @@
 """Spectral gaps and second eigenvectors of sparse weights."""
 
 import math
+import warnings
+from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import shortest_path
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, splu
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, lobpcg, splu
 
 from theorylab.arrays import Array, Matrix
 from theorylab.errors import InputError
@@ -13,6 +15,7 @@ from theorylab.networks.weights import identity, is_symmetric, laplacian, suppor
 
 DENSE_AGENTS = 400
 _POWER_STEPS = 1000
+_SHIFT = 1e-13  # lets a singular matrix be factorized
 
 
 def _start(n: int) -> Array:
@@ -36,15 +39,45 @@ def _least_eigenvector(matrix: Matrix, null: Array) -> Array:
         values, vectors = np.linalg.eigh(matrix.toarray() + 3 * np.outer(null, null))
         eigenspace = vectors[:, values <= values[0] + 1e-12]
         return eigenspace @ (eigenspace.T @ _start(n))
-    # Lanczos stalls on a long, thin graph, which factorizes cheaply; an expander is the other way round.
-    depth = shortest_path(support(matrix), unweighted=True, indices=0).max()
-    if depth <= 3 * math.log2(n):
-        try:
-            return _largest_eigenvector(lambda v: centre(3 * v - matrix @ v), n, restarts=1000)
-        except ArpackNoConvergence:
-            pass
-    factor = splu(sp.csc_array(matrix + 1e-13 * identity(n)), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    # A thin graph, such as a grid, stalls the iterations but factorizes cheaply; an expander is the other way round.
+    layers = np.bincount(shortest_path(support(matrix), unweighted=True, indices=0).clip(max=n).astype(int))
+    shallow, wide = len(layers) <= 3 * math.log2(n) + 1, n > 2000 and layers.max() > 5 * math.sqrt(n)
+    hubs = wide and matrix.diagonal().max() > 10 * np.median(matrix.diagonal())
+    if shallow and not hubs:
+        with suppress(ArpackNoConvergence):
+            return _largest_eigenvector(lambda v: centre(3 * v - matrix @ v), n, restarts=20 if wide else 1000)
+    if wide and (vector := _preconditioned_eigenvector(matrix, null)) is not None:
+        return vector
+    factor = splu(sp.csc_array(matrix + _SHIFT * identity(n)), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
     return _largest_eigenvector(lambda v: centre(factor.solve(centre(v))), n, restarts=1000)
+
+
+def _preconditioned_eigenvector(matrix: Matrix, null: Array) -> Array | None:
+    """LOBPCG, or None if it does not converge.
+
+    The preconditioner is the matrix's diagonal and a spanning tree of its strongest links, which factorizes without
+    fill. The diagonal evens out hubs, and the tree solves tails exactly.
+    """
+    diagonal = matrix.diagonal() + _SHIFT
+    scale = sp.diags_array(diagonal**-0.5)
+    tree = minimum_spanning_tree(-abs(sp.triu(scale @ matrix @ scale, 1, format="csr")))
+    skeleton = sp.csc_array(matrix.multiply((tree + tree.T) != 0) + sp.diags_array(diagonal))
+    solve = splu(skeleton, permc_spec="COLAMD", diag_pivot_thresh=0).solve
+    vector, value = _start(len(null))[:, None], diagonal.min()
+    constraint = null[:, None] if null.any() else None
+    for _ in range(4):  # the residual that suffices depends on the eigenvalue, which each round knows better
+        with warnings.catch_warnings(action="ignore"):
+            (value,), vector = lobpcg(
+                matrix, vector, M=solve, Y=constraint, tol=_enough(value) / 2, maxiter=1000, largest=False
+            )
+        if np.linalg.norm(matrix @ vector - value * vector) <= _enough(value):
+            return vector[:, 0] * np.sign(vector[:, 0] @ _start(len(null)))
+    return None
+
+
+def _enough(eigenvalue: float) -> float:
+    """A residual that leaves about twelve digits of a well-separated eigenvalue, whose error is quadratic in it."""
+    return max(1e-6 * eigenvalue, 1e-14)
 
 
 def second_eigenpair(weights: Matrix) -> tuple[float, Array]:

@@ -109,20 +109,40 @@ def support(weights: Matrix) -> Matrix:
     return links
 
 
-def check_weights(weights: Matrix, adjacency: Matrix | None = None) -> None:
-    """Refuse weights that are not doubly stochastic or that use a link that the graph lacks."""
+def meant_as_weights(matrix: Matrix) -> bool:
+    """Generous on purpose: faulty weights must reach the check that refuses them, not become a plain graph."""
+    if not matrix.nnz:
+        return False
+    with np.errstate(all="ignore"):
+        rows, columns = matrix.sum(axis=1), matrix.sum(axis=0)
+        if (abs(rows) < 1e-9).all():
+            return False  # a Laplacian
+        whole = (matrix.data == np.round(matrix.data)).all()
+        if not whole and any((abs(sums - 1) <= 0.1).mean() >= 0.5 for sums in (rows, columns)):
+            return True
+    return bool(not whole and abs(matrix.data).max() <= 1 and matrix.diagonal().any())
+
+
+def check_weights(weights: Matrix, adjacency: Matrix | None = None, *, directed: bool = False) -> None:
+    """Refuse weights that are not doubly stochastic or that use a link that the graph lacks.
+
+    If `directed`, it is enough that the columns sum to 1.
+    """
     n = weights.shape[0] if adjacency is None else adjacency.shape[0]
     if weights.shape != (n, n):
         raise InputError(f"the weights must be a {n} x {n} matrix, not {weights.shape[0]} x {weights.shape[1]}")
     if weights.min() < 0:
         raise InputError(f"the weights are not doubly stochastic: one is negative ({weights.min():.6g})")
-    for axis, line in ((1, "row"), (0, "column")):
+    for axis, line in () if directed and sums_to_one(weights, 0) else ((1, "row"), (0, "column")):
         if not sums_to_one(weights, axis):
             sums = weights.sum(axis=axis)
             worst = int(np.abs(sums - 1).argmax())
-            raise InputError(
-                f"the weights are not doubly stochastic: {line} {worst + 1} of {n} sums to {sums[worst]:.12g}, not 1"
-            )
+            fault = f"{line} {worst + 1} of {n} sums to {sums[worst]:.12g}, not 1"
+            if line == "column":
+                fault += "; methods for directed graphs can use the transpose, whose columns sum to 1"
+            elif sums_to_one(weights, 0):
+                fault += "; the columns do, which network(..., directed=True) accepts for methods for directed graphs"
+            raise InputError(f"the weights are not doubly stochastic: {fault}")
     if adjacency is not None:
         for i, j in zip(*(support(weights) > adjacency).nonzero(), strict=True):
             raise InputError(f"the weights join agents {i} and {j}, which are not neighbours in the graph")

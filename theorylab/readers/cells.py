@@ -11,6 +11,8 @@ MISSING_LABELS = frozenset({"", "?", "na", "n/a", "nan", "null", "<na>", "#n/a"}
 # These also mark a gap among numbers, but could be the name of a class.
 _MISSING = MISSING_LABELS | {"none", "missing", "-", "--", "–", "—", ".", "#div/0!", "#value!", "#num!"}
 _TRUTH = {"true": 1.0, "false": 0.0}
+# Fortran's 1.0D+00. Without a point or a sign, as in 3d5, it is more likely a name.
+_FORTRAN = re.compile(r"([-+]?(?:\d++\.\d*+|\.\d++|\d++(?=.[-+])))[dD]([-+]?\d++)")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:,\d*)?"),
@@ -29,9 +31,14 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
     if "_" in cell or (decimal == "," and "." in cell):  # float() would read 1_0 as ten
         return None
     try:
-        return float(cell.replace(decimal, "."))
+        return _float(cell.replace(decimal, "."))
     except ValueError:
         return None
+
+
+def _float(cell: str) -> float:
+    fortran = _FORTRAN.fullmatch(cell)
+    return float(f"{fortran[1]}e{fortran[2]}" if fortran else cell)
 
 
 def is_number(cell: str) -> bool:
@@ -55,8 +62,9 @@ def plain_numbers(cells: Sequence[str], decimal: str) -> list[float] | None:
     joined = "".join(cells)
     if "_" in joined or (decimal == "," and "." in joined):
         return None
+    read = _float if "D" in joined or "d" in joined else float
     try:
-        return list(map(float, cells if decimal == "." else [cell.replace(",", ".") for cell in cells]))
+        return list(map(read, cells if decimal == "." else [cell.replace(",", ".") for cell in cells]))
     except ValueError:
         return None
 

@@ -7,7 +7,11 @@ from theorylab.arrays import Array, Matrix
 from theorylab.errors import InputError, unknown_name
 from theorylab.readers import features as transforms
 from theorylab.readers.delimited import DELIMITER_NAMES
+from theorylab.readers.formats import refusal, refuse_binary_format, text_format
+from theorylab.readers.gml import looks_like_gml
+from theorylab.readers.graphml import looks_like_xml
 from theorylab.readers.labels import Classes, numeric_labels, signed_labels
+from theorylab.readers.matrix_market import looks_like_matrix_market
 from theorylab.readers.messages import FilePath, counted, naming_file
 from theorylab.readers.numpy_files import NPY_MAGIC, ZIP_MAGIC, parse_npz
 from theorylab.readers.records import Columns, Records
@@ -16,6 +20,7 @@ from theorylab.readers.table import parse_table
 from theorylab.readers.text import decode, read_bytes
 
 _DELIMITERS = {name: mark for mark, name in DELIMITER_NAMES.items()} | {"\\t": "\t"}
+_REMEDY = "save the data as CSV, SVMlight or .npz"
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
 
@@ -132,12 +137,22 @@ def _read_records(
     if content.startswith(ZIP_MAGIC):
         kind, records = "an .npz", parse_npz(content, notes)
     else:
+        refuse_binary_format(content, _REMEDY)
         text = decode(content, encoding, notes)
         del content
+        if looks_like_matrix_market(text):
+            raise InputError(f"this is a Matrix Market file, which holds no labels; {_REMEDY}")
+        if (other := text_format(text)) == "ARFF":
+            raise refusal(other, _REMEDY)
         if delimiter not in (None, " ") or not looks_like_svmlight(text):
-            return parse_table(
-                text, notes, label=label, drop=drop, header=header, delimiter=delimiter, decimal=decimal, like=like
-            )
+            try:
+                return parse_table(
+                    text, notes, label=label, drop=drop, header=header, delimiter=delimiter, decimal=decimal, like=like
+                )
+            except InputError:
+                if other := other or ("XML" if looks_like_xml(text) else "GML" if looks_like_gml(text) else None):
+                    raise refusal(other, _REMEDY) from None
+                raise
         kind, records = "an SVMlight", parse_svmlight(text, notes, decimal=decimal or ".", like=like)
     if like is None and (label is not None or header):
         raise InputError(f"{'--header' if header else '--label'} is for tables, and this is {kind} file")

@@ -1,4 +1,7 @@
-"""Text as rows of cells: finding the delimiter, and stepping over comments, titles and blank rows."""
+"""Text as rows of cells: finding the delimiter, and stepping over comments, titles and blank rows.
+
+The `csv` module splits the rows. Its Sniffer is not used: it takes the decimal commas of 1,5;2,5 for delimiters.
+"""
 
 import csv
 import re
@@ -7,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from theorylab import limits
+import theorylab.limits as limits
 from theorylab.errors import InputError
 from theorylab.readers.cells import is_number, is_text
 from theorylab.readers.messages import counted, quoted
@@ -30,7 +33,7 @@ class Row(NamedTuple):
 
 
 class Delimited:
-    """A table in text. `sample` holds its first rows, and `width` its number of columns."""
+    """A table in text. `sample` holds its first rows, `width` counts its columns and `length` its lines of cells."""
 
     def __init__(self, text: str, delimiter: str | None, notes: list[str], comment_signs: str = "#") -> None:
         if hint := _EXCEL_HINT.match(text):
@@ -47,7 +50,13 @@ class Delimited:
         while len(self.sample) > 1 and self._starts_with_title():
             title = self.sample.pop(0)
             notes.append(f"skipped line {title.line} as a title: {quoted(' '.join(trimmed(title.cells)))}")
-        if comments := sum(self._is_comment(line) for _, line in numbered_lines(text)):
+        self.length = comments = 0
+        for number, line in numbered_lines(text):
+            if self._is_comment(line):
+                comments += 1
+            elif number >= self.sample[0].line and line.strip(" \t,;"):
+                self.length += 1
+        if comments:
             notes.append(f"skipped {counted(comments, 'comment line')}")
 
     def rows(self, skip: int = 0, ragged: bool = False, advice: str = "") -> Iterator[Row]:

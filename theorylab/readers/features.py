@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab import limits
+import theorylab.limits as limits
 from theorylab.arrays import Array, Matrix, dense
 from theorylab.errors import InputError
 from theorylab.readers.cells import MISSING_LABELS

@@ -1,16 +1,17 @@
-"""GML. NetworkX's reader refuses repeated labels and unflagged parallel edges, both common in real files."""
+"""GML. NetworkX's reader refuses unflagged parallel edges and text outside ASCII, both common in real files."""
 
 import re
 from collections.abc import Iterator
 
 from theorylab.arrays import Matrix
 from theorylab.errors import InputError
-from theorylab.readers.links import DeclaredLinks
+from theorylab.readers.links import TAKEN_AS_UNDIRECTED, TAKEN_BOTH_WAYS, DeclaredLinks
 from theorylab.readers.messages import quoted
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"(?:\\"(?![ \t]*[\n\]])|[^"])*+"|[\[\]"]|[^\s\[\]"]+')
 _OPENING = re.compile(r"^[^#%\n]*?\bgraph\s*+\[", re.MULTILINE | re.IGNORECASE)
 _KEY = re.compile(r"[^\W\d]\S*")
+_WHOLE = re.compile(r"([-+]?)([0-9]++)(?:\.0*+)?")
 _WEIGHT_KEYS = ("weight", "value")
 
 
@@ -18,13 +19,13 @@ def looks_like_gml(text: str) -> bool:
     return bool(_OPENING.search(text, 0, 2**16))
 
 
-def parse_gml(text: str, notes: list[str]) -> Matrix:
-    """How many times each ordered pair of nodes is joined."""
+def parse_gml(text: str, notes: list[str], directed: bool) -> Matrix:
+    """How many times each ordered pair of nodes is joined. If `directed`, an undirected edge counts both ways."""
     links = DeclaredLinks()
     path: list[str] = []  # the keys of the lists that are open
     fields: dict[str, str] = {}
     graphs = start = 0
-    weighted = False
+    weighted = one_way = False
     for line, key, value in _pairs(text):
         if key == "]":
             if not path:
@@ -47,14 +48,26 @@ def parse_gml(text: str, notes: list[str]) -> Matrix:
         elif len(path) == 2:
             if key in fields and key in ("id", "source", "target"):
                 raise InputError(f"line {line}: a second {key} in one {quoted(path[1])}")
-            fields[key] = value.strip('"')
-        elif path == ["graph"] and (key, value) == ("directed", "1"):
-            notes.append("the graph is directed; took each edge as undirected")
+            fields[key] = _spelling(value)
+        elif path == ["graph"] and key == "directed":
+            one_way = _spelling(value).lower() in ("1", "true")
     if path:
         raise InputError(f"the file ends inside {quoted(path[-1])}: it is cut short, or lacks a ']'")
     if weighted:
         notes.append("ignored the edge weights")
-    return links.counts()
+    if one_way != directed:
+        notes.append(TAKEN_AS_UNDIRECTED if one_way else TAKEN_BOTH_WAYS)
+    counts = links.counts()
+    return counts + counts.T if directed and not one_way else counts
+
+
+def _spelling(value: str) -> str:
+    """A string's text, or one spelling of a whole number: 1, 01, +1 and 1.0 are the same id."""
+    whole = _WHOLE.fullmatch(value)
+    if not whole:
+        return value.strip('"')
+    digits = whole[2].lstrip("0")
+    return whole[1].strip("+") + digits if digits else "0"
 
 
 def _pairs(text: str) -> Iterator[tuple[int, str, str]]:

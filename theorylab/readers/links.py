@@ -1,14 +1,29 @@
 """What the graph formats that name their nodes are read into."""
 
+import re
+import unicodedata
 from array import array
 
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab import limits
+import theorylab.limits as limits
 from theorylab.arrays import Matrix
 from theorylab.errors import InputError
+from theorylab.readers.cells import to_number
 from theorylab.readers.messages import quoted
+
+TAKEN_AS_UNDIRECTED = "the graph is directed; took each edge as undirected (--directed keeps the directions)"
+TAKEN_BOTH_WAYS = "took each edge that the file calls undirected as a link in both directions"
+_FLOAT = re.compile(r"-?\d+\.(0+|\d+[eEdD][-+]\d+)")
+
+
+def node_name(cell: str) -> str:
+    """One name for 7, 7.0 and 7.000e+00, which is how an array of floats is saved."""
+    if "." in cell and _FLOAT.fullmatch(cell) and (value := to_number(cell)) is not None and value.is_integer():
+        whole, _, fraction = cell.partition(".")
+        return whole if fraction.isdecimal() else str(int(value))
+    return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
 
 
 class Links:

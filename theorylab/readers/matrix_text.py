@@ -1,4 +1,4 @@
-"""A dense matrix in text, with or without names, and telling it from an edge list."""
+"""A dense matrix in text, and telling it from an edge list. `numpy.loadtxt` takes no names, fractions or 1.0D+00."""
 
 import math
 import re
@@ -9,9 +9,10 @@ import numpy as np
 
 from theorylab.arrays import Array
 from theorylab.errors import InputError
+from theorylab.networks.rounding import Precision
 from theorylab.readers.cells import detect_decimal, is_count, is_number, is_text, plain_numbers, to_feature
 from theorylab.readers.delimited import Delimited
-from theorylab.readers.edge_list import named_ends
+from theorylab.readers.edge_header import has_header, named_ends, twin_columns
 from theorylab.readers.messages import counted, quoted
 from theorylab.readers.records import name_key
 
@@ -136,12 +137,38 @@ def _refuse_broken_matrix(table: Delimited) -> None:
     row_names = table.width > 3 and {cell for cells in body for cell in cells[1:]} <= {"0", "1"}
     first = table.sample[0].cells
     named_twice = {name for name in first[1:] if _is_name(name) or not first[0]} & {cells[0] for cells in body}
-    if (
-        only_bits
-        or len(named_twice - {""}) > 1
-        or (numeric and (fractions or row_names or table.width > _WIDEST_EDGE_LIST))
-    ):
-        advice = "; mend the matrix, or give --graph-kind edges if the first two cells of every row are an edge"
+    evident = only_bits or len(named_twice - {""}) > 1 or (numeric and (fractions or row_names))
+    if evident or (numeric and table.width > _WIDEST_EDGE_LIST and not _heads_edges(table)):
+        advice = (
+            "; mend the matrix, or name the ends of each edge with --columns, "
+            "or give --graph-kind edges or neighbours for a list of those"
+        )
         rows = sum(1 for _ in table.rows(advice=advice))
         shape = f"{counted(rows, 'row')} of {counted(table.width, 'cell')}"
-        raise InputError(f"this looks like a matrix, but its {shape} are not a square of numbers{advice}")
+        seems = "looks like a matrix" if evident else "may be a matrix or a list"
+        raise InputError(f"this {seems}, but its {shape} are not a square of numbers{advice}")
+
+
+def _heads_edges(table: Delimited) -> bool:
+    """Whether a header names two ends, as u and v or bus0 and bus1 do, and not a run of nodes, as n0, n1, n2 does."""
+    first = table.sample[0].cells
+    twins = twin_columns(first)
+    return (
+        twins is not None
+        and twin_columns(first[twins[1] :]) != (0, 1)
+        and table.length > table.width + 2
+        and has_header(table)
+    )
+
+
+def printed_precision(text: str) -> Precision:
+    """The precision of the numbers outside comments. Zeros at the end count: 0.260000 is not a rounded 0.255."""
+    body = re.sub(r"[#%][^\n]*", "", text)
+    mark = "." if "." in body else ","
+    numbers = set(re.findall(rf"(?<!\d)(\d*+)[{mark}](\d++)(?:[eEdD]([-+]?\d{{1,3}}))?", body))
+    if not numbers:
+        return Precision()
+    return Precision(
+        decimals=max(len(fraction) - int(exponent or 0) for _, fraction, exponent in numbers),
+        digits=max(len((whole + fraction).lstrip("0")) for whole, fraction, _ in numbers),
+    )

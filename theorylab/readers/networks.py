@@ -28,8 +28,11 @@ def load_network(
     if isinstance(graph, Path) or _is_file(graph):
         found = read_graph(graph, **file_options)
         notes = tuple(f"{Path(graph).name}: {note}" for note in found.notes)
-        own = found.weights if weights is None and links is None else None
-        built = network(found.adjacency, (weights or "max-degree") if own is None else own)
+        if found.weights is not None and (weights or links):
+            notes += (f"{Path(graph).name}: {weights or links} replaces the file's own weights",)
+        built = network(found.adjacency if links else found, weights, directed=True)
+    elif file_options.get("columns") is not None or file_options.get("directed"):
+        raise InputError(f"--columns and --directed are for graph files, and {graph!r} is not a file")
     else:
-        built = network(graph, weights or "max-degree", seed=seed)
+        built = network(graph, weights, seed=seed)
     return with_links(built, links) if links else built, notes

@@ -1,4 +1,7 @@
-"""NumPy's .npy and .npz files. No declared shape is trusted and nothing is unpickled."""
+"""NumPy's .npy and .npz files. No declared shape is trusted and nothing is unpickled.
+
+`numpy.load` asks for the memory that a header declares before it sees whether the data is there.
+"""
 
 import io
 import math
@@ -8,7 +11,7 @@ import zipfile
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab import limits
+import theorylab.limits as limits
 from theorylab.arrays import Array, Matrix
 from theorylab.errors import InputError
 from theorylab.readers.messages import listed, quoted

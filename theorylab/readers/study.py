@@ -1,6 +1,6 @@
 """Study files, in TOML. Paths in one are relative to it. A study that names a Python file runs that file as code."""
 
-import tomllib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -17,11 +17,13 @@ from theorylab.problems.losses import LOSSES
 from theorylab.readers.data import read_data
 from theorylab.readers.networks import load_network
 from theorylab.readers.text import read_text
+from theorylab.readers.toml_text import parse_toml
 from theorylab.studies.custom import Prediction, Study
 from theorylab.studies.ensembles import DataSamples, Ensemble, NamedProblems, Quadratics, SphereSamples
 from theorylab.studies.scaling import sized_graph
 
 FORMAT = 1
+_FILE_KEYS = {"largest_component", "kind", "columns", "directed", "encoding"}
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Sizes = Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=1)]
 T = TypeVar("T")
@@ -80,6 +82,9 @@ class _Network(_Table):
     links: str | None = None
     largest_component: bool = False
     kind: str | None = None
+    columns: str | list[str | int] | None = None
+    directed: bool = False
+    encoding: str | None = None
 
 
 class _Prediction(_Table):
@@ -107,10 +112,7 @@ class _Study(_Table):
 
 
 def _parse(text: str) -> _Study:
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}") from None
+    document = parse_toml(text)
     if isinstance(document.get("format"), int) and document["format"] != FORMAT:
         raise InputError(f"it has format {document['format']}, and this theorylab reads format {FORMAT}")
     if isinstance(document.get("eps"), int | float):
@@ -124,8 +126,7 @@ def _parse(text: str) -> _Study:
 
 
 def _by_label(kind: str, pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
-    labels = [label for label, _ in pairs]
-    for label in (label for label in labels if labels.count(label) > 1):
+    for label in (label for label, count in Counter(label for label, _ in pairs).items() if count > 1):
         raise InputError(f"two {kind} are called {label!r}; give one a label")
     return dict(pairs)
 
@@ -153,10 +154,12 @@ def _networks(entry: _Network, sizes: list[int] | None, folder: Path, seed: int,
     if (entry.graph is None) == (entry.file is None) or (entry.file and entry.sizes):
         raise InputError("a network needs either a graph family, or a file and no sizes")
     if entry.file:
-        options = {"largest_component": entry.largest_component, "kind": entry.kind}
-        net, said = load_network(folder / entry.file, entry.weights, entry.links, **options)  # type: ignore[arg-type]
+        options = entry.model_dump(include=_FILE_KEYS)
+        net, said = load_network(folder / entry.file, entry.weights, entry.links, **options)
         notes += said
         return [net]
+    for key in sorted(entry.model_fields_set & _FILE_KEYS - {"largest_component", "kind"}):
+        raise InputError(f"the key {key!r} applies to a file, not to the family {entry.graph!r}")
     if not (sizes := entry.sizes or sizes):
         raise InputError(f"the network {entry.graph!r} needs sizes, its own or the study's")
     return [

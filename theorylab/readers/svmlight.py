@@ -1,6 +1,6 @@
 """SVMlight and LIBSVM text: `label index:value index:value ... # comment`.
 
-scikit-learn's reader takes no words as labels and no unsorted indices, and its errors name no line.
+scikit-learn's reader takes no words as labels, unsorted indices or padded values, and its errors name no line.
 """
 
 import re
@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 import scipy.sparse as sp
 
-from theorylab import limits
+import theorylab.limits as limits
 from theorylab.errors import InputError
 from theorylab.readers import cells
 from theorylab.readers.messages import counted, quoted
@@ -20,6 +20,7 @@ from theorylab.readers.text import numbered_lines
 
 _PAIRS = re.compile(r"(?:\s*+[0-9]{1,18}+:[^\s:]++)*+")
 _RECORD = re.compile(r"[^\s:;]++(?:\s++(?:qid|-?\d++):[^\s:;,]*+(?:,\d++)?)++")
+_PADDING = re.compile(r"(?<=\d:)[ \t]++(?![^\s:]*+:)")  # of values in columns of fixed width
 _QUERY = re.compile(r"qid:\S+\s*")
 
 
@@ -69,7 +70,7 @@ def parse_svmlight(text: str, notes: list[str], *, decimal: str, like: Columns |
 def _content_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in numbered_lines(text):
         if content := line.partition("#")[0].strip():
-            yield number, content
+            yield number, _PADDING.sub("", content) if ": " in content or ":\t" in content else content
 
 
 def _parse_pairs(pairs: str, line: int, decimal: str) -> tuple[list[int], list[float]]:

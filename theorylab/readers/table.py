@@ -1,4 +1,8 @@
-"""CSV, TSV and space-separated data: the header, the label's column and the numbers."""
+"""CSV, TSV and space-separated data: the header, the label's column and the numbers.
+
+`numpy.loadtxt` and pandas must be told the delimiter, the header and the decimal mark, and a wrong default is silent:
+pandas takes a first row of data for names.
+"""
 
 import re
 from array import array

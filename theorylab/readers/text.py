@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from theorylab import limits
+import theorylab.limits as limits
 from theorylab.errors import InputError
 from theorylab.readers.messages import FilePath, naming_file
 
