@@ -13,6 +13,7 @@ from theorylab.cli.console import note
 from theorylab.cli.options import DataFile, GraphOptions, ProblemOptions
 from theorylab.errors import InputError
 from theorylab.networks.base import Network
+from theorylab.problems.columns import only_columns, used_columns
 from theorylab.problems.instances import data_problem, named_problem, samples_for
 from theorylab.problems.problem import Problem
 from theorylab.readers import Dataset, read_data
@@ -60,8 +61,14 @@ def dataset_of(file: DataFile, other: Path | None = None, like: Dataset | None =
     return dataset
 
 
-def pair(dataset: Dataset | None) -> tuple[Any, Any] | None:
-    return (dataset.features, dataset.labels) if dataset else None
+def pair(dataset: Dataset | None, beside: Dataset | None = None) -> tuple[Any, Any] | None:
+    """The features and labels. Columns that are empty here and `beside` are left out, if there are very many."""
+    if dataset is None:
+        return None
+    used = used_columns(*(each.features for each in (dataset, beside) if each))
+    if used is not None:
+        note(f"{dataset.features.shape[1] - len(used):,} empty columns are left out")
+    return only_columns(dataset.features, used), dataset.labels
 
 
 def network_of(
@@ -85,9 +92,9 @@ def radius_of(radius: float | None) -> float | None:
 def problem_of(
     options: ProblemOptions, file: DataFile, net: Network, seed: int, algorithms: Sequence[Algorithm]
 ) -> Problem:
-    from_samples = file.data or options.loss or options.radius is not None
+    from_samples = file.data or options.loss or options.ridge or options.radius is not None
     if options.problem and (file.data or (from_samples and options.problem != "hinge")):
-        raise InputError("--problem cannot be combined with --data, --loss or --radius")
+        raise InputError("--problem cannot be combined with --data, --loss, --radius or --ridge")
     data = pair(dataset_of(file))
     if from_samples:
         radius = radius_of(options.radius)
@@ -95,9 +102,8 @@ def problem_of(
             radius = None
             note("there is no ball, as the method requires a problem without constraints")
         features, labels = data or samples_for(net.agents, seed)
-        return data_problem(
-            features, labels, net.agents, loss=options.loss or "hinge", radius=radius, split=options.split, seed=seed
-        )
+        model: dict[str, Any] = {"loss": options.loss or "hinge", "radius": radius, "ridge": options.ridge}
+        return data_problem(features, labels, net.agents, **model, split=options.split, seed=seed)
     if options.problem:
         return named_problem(options.problem, net.agents, seed)
     for name in _DEFAULT_PROBLEMS:

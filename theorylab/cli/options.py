@@ -48,8 +48,9 @@ Out = Annotated[Path | None, option("The output folder; by default under theoryl
 Settings = Annotated[
     list[str] | None, option("A parameter of the algorithm, such as scale=0.5.", "--set", metavar="NAME=VALUE")
 ]
-Loss = Annotated[str | None, option("hinge (the default), logistic, least-squares, absolute or linear.")]
+Loss = Annotated[str | None, option("hinge (the default), logistic, least-squares, absolute, huber or linear.")]
 Radius = Annotated[float | None, option("Of the ball that holds the solution: 5 by default; inf for none.")]
+Ridge = Annotated[float, option("Adds R |x|^2 / 2 to every agent's loss.", metavar="R")]
 Split = Annotated[str, option("How rows go to agents: shuffled, in-order, label or dirichlet:0.5.")]
 
 
@@ -98,6 +99,7 @@ class ProblemOptions:
     )
     loss: Loss = None
     radius: Radius = None
+    ridge: Ridge = 0.0
     split: Split = "shuffled"
 
 

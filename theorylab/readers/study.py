@@ -12,6 +12,7 @@ from theorylab.errors import InputError, look_up, unknown_name
 from theorylab.evidence.times import TOLERANCE
 from theorylab.limits import MAX_TRIALS
 from theorylab.networks.base import Network
+from theorylab.problems.columns import only_columns, used_columns
 from theorylab.problems.instances import PROBLEMS
 from theorylab.problems.losses import LOSSES
 from theorylab.readers.data import read_data
@@ -138,7 +139,8 @@ def _ensemble(entry: _Problem, folder: Path, seed: int, notes: list[str]) -> Ens
     if entry.data:
         data = read_data(folder / entry.data, **entry.read.model_dump())
         notes += [f"{Path(entry.data).name}: {note}" for note in data.notes]
-        ensemble = DataSamples(seed, data.features, data.labels, entry.loss, entry.radius, entry.split)
+        features = only_columns(data.features, used_columns(data.features))
+        ensemble = DataSamples(seed, features, data.labels, entry.loss, entry.radius, entry.split)
         ensemble.optimum(ensemble.problem(1, 0))
         return ensemble
     name = str(entry.name)
