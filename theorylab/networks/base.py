@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,13 @@ class Links:
         mix: applies the weights along the agents' axis.
         messages: how many one mix sends, in each trial.
         awake: who updates in this step, shaped (trials, agents, 1); None where all do.
+        audience: gives the number that each agent sends to, shaped (..., agents, 1).
     """
 
     mix: Callable[[Array], Array]
     messages: int | Array
     awake: Array | None = None
+    audience: Callable[[], Array] | None = None
 
 
 def along_agents(matrix: Matrix) -> Callable[[Array], Array]:
@@ -145,8 +147,14 @@ class StaticNetwork(Network):
         return int(self.weights.count_nonzero() - np.count_nonzero(self.weights.diagonal()))
 
     @cached_property
+    def audience(self) -> Array:
+        """How many others receive from each agent, shaped (agents, 1)."""
+        return np.bincount(support(self.weights).indices, minlength=self.agents)[:, None].astype(float)
+
+    @cached_property
     def _links(self) -> Links:
-        return Links(_to_mean if self.is_average and self.agents > 16 else along_agents(self.weights), self.messages)
+        mix = _to_mean if self.is_average and self.agents > 16 else along_agents(self.weights)
+        return Links(mix, self.messages, audience=partial(getattr, self, "audience"))
 
     def links(self, k: int, chance: Chance) -> Links:
         return self._links
