@@ -16,6 +16,7 @@ from theorylab.algorithms.projected_subgradient import ProjectedSubgradient
 from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
 from theorylab.algorithms.random_projection import CentralizedRandomProjection, RandomProjection
 from theorylab.algorithms.subgradient_push import SubgradientPush
+from theorylab.algorithms.svl import Svl
 
 ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
     "dual-averaging": DualAveraging,
@@ -39,4 +40,5 @@ ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
     "exact-diffusion": ExactDiffusion,
     "nids": Nids,
     "subgradient-push": SubgradientPush,
+    "svl": Svl,
 }
