@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from theorylab.cli.options import Parallel
-from theorylab.evidence.report import Report, Table, Value
+from theorylab.evidence.report import Figure, Report, Table, Value
 from theorylab.reporting import report_json, terminal_table, write_report
 from theorylab.reporting.results import plain
 from theorylab.reporting.text import printable
@@ -108,7 +108,7 @@ def finish(report: Report, folder: Path, arguments: Sequence[str], as_json: bool
     if as_json:
         show_json(report_json(report) | {"path": str(page)})
     else:
-        show(report.headline, *(line for paragraph in report.summary for line in ("", paragraph)), "")
+        show(*(line for block in report.opening if not isinstance(block, Figure) for line in (block, "")))
         show(*[EVIDENCE_NOTE] * (report.name != "compare"), f"Report: {page}")
     return STATUS[report.verdict]
 

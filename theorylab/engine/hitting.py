@@ -105,4 +105,5 @@ def first_negative_step(simulation: Simulation, last: int) -> Hit:
         if x.max() < 1e-12 * min(x.min(), 0):  # an exact tie must not be decided by rounding
             calls, messages, rounds, bits = (float(cost[0]) for cost in simulation.costs())
             return Hit("hit", k, calls, messages, rounds, bits)
-    return Hit("censored", last)
+    calls, messages, rounds, bits = (float(cost[0]) for cost in simulation.costs())
+    return Hit("censored", last, calls, messages, rounds, bits)
