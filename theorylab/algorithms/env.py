@@ -20,6 +20,8 @@ class Env(Protocol):
         gap: the network's spectral gap.
         smoothness: a Lipschitz constant of every gradient; infinite where there are kinks.
         convexity: a modulus of strong convexity of every f_i; perhaps 0.
+        rows: the most rows of data that an agent holds; 1 for other objectives.
+        row_smoothness: as `smoothness`, for the estimate from any one row. It can be `rows` times as large.
         awake: who may update in this step, as booleans shaped (..., agents, 1). Everyone, except in Poisson gossip.
         wake_rate: each agent's probability of being awake, shaped (agents, 1).
     """
@@ -38,6 +40,10 @@ class Env(Protocol):
     def smoothness(self) -> float: ...
     @property
     def convexity(self) -> float: ...
+    @property
+    def rows(self) -> int: ...
+    @property
+    def row_smoothness(self) -> float: ...
     @property
     def awake(self) -> Array: ...
     @property

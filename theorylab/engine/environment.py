@@ -156,6 +156,8 @@ class StepEnv(Env):
     gap = property(lambda self: self._world.setup.told_gap or self._world.setup.network.gap)
     smoothness = property(lambda self: self._world.problem.objective.smoothness)
     convexity = property(lambda self: self._world.problem.objective.convexity)
+    rows = property(lambda self: int(self._world.rows_held.max()))
+    row_smoothness = property(lambda self: self._world.problem.objective.row_smoothness)
     wake_rate = property(lambda self: self._world.wake_rate)
 
     def _links(self) -> Links:

@@ -13,7 +13,7 @@ from theorylab.tracing.recorder import Recorder
 from theorylab.tracing.standin import Standin, broadcast
 from theorylab.tracing.trace import paths, trace
 
-_FACTS = ("L", "R", "gap", "smoothness", "convexity", "wake_rate")
+_FACTS = ("L", "R", "gap", "smoothness", "convexity", "rows", "row_smoothness", "wake_rate")
 
 
 class RecordingEnv:
