@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tests.reporting.samples import AWKWARD_NAMES, awkward_report, sample_report
-from theorylab.evidence.report import Figure, Panel, Series
+from theorylab.evidence.report import Figure, Panel, Series, bar_panel
 from theorylab.reporting.figures import PNG_BYTES, draw, lay_out, own_settings
 from theorylab.reporting.looks import assign_looks
 from theorylab.reporting.results import figures_of
@@ -37,6 +37,7 @@ def curve(label, **options):
     return Series(label, [1, 2], [1, 2], **options)
 
 
+BARS = Figure("f", "", [bar_panel("", "need", {"first": 0.5, "second": 0, "a long name " * 5: 0.9}, ("sharp", 1))])
 UNRULY = figure_of(
     [],
     [Series("empty", [], []), Series("missing", [1, 2], [None, -1], style="region")],
@@ -47,7 +48,7 @@ UNRULY = figure_of(
 )
 
 
-@pytest.mark.parametrize("figure", [*figures_of(sample_report()), *figures_of(awkward_report()), UNRULY])
+@pytest.mark.parametrize("figure", [*figures_of(sample_report()), *figures_of(awkward_report()), UNRULY, BARS])
 def test_nothing_overlaps_or_leaves_the_page(figure):
     canvas = drawn(figure)
     parts = [*canvas.legends, *canvas.axes]
@@ -90,6 +91,21 @@ def test_error_bars_span_their_interval_or_run_to_the_frame():
     bottom, top = axes.get_ylim()
     assert [bar.tolist() for bar in axes.collections[0].get_segments()] == [[[1, 2], [1, 5]], [[2, bottom], [2, 60]]]
     assert 0 < bottom < 2 < 60 < top
+
+
+def test_a_curve_under_another_shows_around_it():
+    apart = Series("apart", [1, 2], [3, 9], style="points")
+    under, over, alone = drawn(figure_of([curve("a", style="points"), curve("b", style="points"), apart])).axes[0].lines
+    assert under.get_markersize() >= over.get_markersize() + 3
+    assert under.get_linewidth() >= 2 * over.get_linewidth() == 2 * alone.get_linewidth()
+
+
+def test_bars_are_named_from_the_top_down():
+    axes = drawn(BARS).axes[0]
+    tops = {label.get_text(): label.get_position()[1] for label in axes.get_yticklabels()}
+    assert tops["first"] > tops["second"]
+    assert [bar.get_xy().mean(axis=0)[1].round() for bar in axes.patches[:2]] == [tops["first"], tops["second"]]
+    assert [bar.get_xy()[:, 0].max() for bar in axes.patches] == [0.5, 0, 0.9]
 
 
 def test_fifteen_full_panels_make_a_small_png():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import theorylab as tl
+from tests.studies.variants import Timid
 from theorylab.evidence.times import Times
 from theorylab.studies.cells import TunedCell
 from theorylab.studies.ensembles import Quadratics, SphereSamples
@@ -44,19 +45,6 @@ def test_hard_times_equal_the_closed_form(graph, gap):
     (fit,) = fits(graphs=[graph], sizes=[16, 36, 64], protocols=["hard"])
     assert fit["hitting_times"] == [[least(gap(n))] for n in (16, 36, 64)]
     assert fit["verdict"] == "pass"
-
-
-class Timid(tl.Algorithm):
-    """Gradient tracking whose step shrinks with the square of the gap, so that T grows like n^4 on a cycle."""
-
-    requires = frozenset({"smooth", "unconstrained"})
-
-    def init(self, x0, env):
-        return {"x": x0, "y": env.subgradient(x0)}
-
-    def step(self, state, env):
-        x = env.mix(state["x"]) - env.gap**2 * state["y"]
-        return {"x": x, "y": env.mix(state["y"]) + env.subgradient(x) - env.subgradient(state["x"])}
 
 
 def test_a_method_that_scales_worse_fails():

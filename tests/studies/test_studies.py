@@ -3,12 +3,14 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import theorylab as tl
 from theorylab.studies.catalog import STUDIES
+from theorylab.studies.tracking import STEPS, circling_problem
 
 REPORTS = Path(__file__).parents[2] / "reports"
 STUDY = """
@@ -64,6 +66,13 @@ def test_arbitrary_bytes_give_a_study_or_our_error(tmp_path_factory, noise, plac
         assert tl.read_study(path).trials >= 1
     except tl.InputError as error:
         assert "s.toml" in str(error)
+
+
+def test_the_tracked_optimum_travels_half_a_circle():
+    problem, model = circling_problem(0)
+    start, middle, end = (tl.solve(problem.at(k)).point - model for k in (0, STEPS // 2, STEPS))
+    # The nearest wall is 2 from the model. Unequal curvatures shift the optimum a little along it.
+    assert np.array([start, middle, end]) == pytest.approx(np.array([[-2, 0], [0, 2], [2, 0]]), abs=0.6)
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -144,7 +144,9 @@ def _run(
     if isinstance(subject, PenalizedDiffusion):
         values["step_limit"] = min(subject.step_limits(problem).values())
     if out:
-        report = replace(runs_report({name_of(subject): result}, seed), command=console.rebuild_command(context.obj))
+        report = replace(
+            runs_report({name_of(subject): result}, seed, {}), command=console.rebuild_command(context.obj)
+        )
         values["path"] = str(write_report(report, out))
     console.show_values(values, as_json)
     return int(result.status == "diverged")

@@ -3,7 +3,7 @@
 Every string here is plain text: no writer treats any of it as markup or mathematics.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -49,6 +49,18 @@ class Panel:
     series: Sequence[Series]
     xscale: Literal["log", "linear"] = "log"
     yscale: Literal["log", "linear"] = "log"
+    rows: Sequence[str] = ()  # names for y = 0, -1, -2 and so on, in place of numbers
+
+
+def bar_panel(title: str, xlabel: str, values: Mapping[str, float], mark: tuple[str, float] | None = None) -> Panel:
+    """A horizontal bar from 0 for each name. `mark` labels and places a dashed line across them."""
+    series = [
+        Series("", [0, x, x, 0], [0.3 - row, 0.3 - row, -0.3 - row, -0.3 - row], style="region", group="bars")
+        for row, x in enumerate(values.values())
+    ]
+    if mark:
+        series.append(Series(mark[0], [mark[1]] * 2, [0.5, 0.5 - len(values)], style="reference"))
+    return Panel(title, xlabel, "", series, "linear", "linear", list(values))
 
 
 @dataclass(frozen=True)

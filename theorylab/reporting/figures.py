@@ -8,11 +8,14 @@ import itertools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
 import numpy as np
+from matplotlib import ticker
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from PIL import Image
@@ -70,6 +73,14 @@ def own_settings() -> Iterator[None]:
         yield
 
 
+class _Canvas(matplotlib.figure.Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows Matplotlib's own figures only once pyplot has been used."""
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=110, bbox_inches="tight")
+        return file.getvalue()
+
+
 class _Cell:
     """A panel, with the room that its text takes on each side of its axes."""
 
@@ -107,7 +118,7 @@ def lay_out(figure: Figure) -> matplotlib.figure.Figure:
     belows = [max(cells[index].below for index in row) for row in rows]
     legend_heights = [max(legends[index].height for index in row) for row in rows]
     top = sum(aboves) + len(rows) * (height + _PAD) + sum(belows) + sum(legend_heights) + common.height
-    canvas = matplotlib.figure.Figure(figsize=(edges[-1], top))
+    canvas = _Canvas(figsize=(edges[-1], top))
     to_shares = np.tile(1 / canvas.get_size_inches(), 2)
 
     for row, above, below, legend_height in zip(rows, aboves, belows, legend_heights, strict=True):
@@ -125,6 +136,25 @@ def lay_out(figure: Figure) -> matplotlib.figure.Figure:
             legends[index].draw(canvas, left + width / 2, bottom - below)
         top = bottom - below - legend_height - _PAD
     common.draw(canvas, (lefts[0] + edges[-1]) / 2 if columns > 1 else edges[-1] / 2, top + _PAD)
+    return canvas
+
+
+def _free_ticks(axis: Axis, ours: ticker.Locator, _: object) -> None:
+    if axis.get_major_locator() is not ours:
+        return
+    log = axis.get_scale() == "log"
+    axis.set_major_locator(ticker.LogLocator() if log else ticker.AutoLocator())
+    axis.set_major_formatter(ticker.LogFormatterSciNotation() if log else ticker.ScalarFormatter())
+    axis.set_minor_locator(ticker.LogLocator(subs="auto") if log else ticker.NullLocator())
+
+
+def editable(figure: Figure) -> matplotlib.figure.Figure:
+    """A figure for the user. The ticks that were chosen for an axis give way to Matplotlib's once its limits change."""
+    with own_settings():
+        canvas = lay_out(figure)
+    for axes, panel in zip(canvas.axes, figure.panels, strict=False):
+        for name, axis in {"x": axes.xaxis, **({} if panel.rows else {"y": axes.yaxis})}.items():
+            axes.callbacks.connect(f"{name}lim_changed", partial(_free_ticks, axis, axis.get_major_locator()))
     return canvas
 
 

@@ -59,7 +59,9 @@ def assign_looks(figure: Figure) -> dict[str, Look]:
     every = [series for panel in figure.panels for series in panel.series if group_of(series)]
     measured = list(dict.fromkeys(group_of(series) for series in every if series.style != "reference"))
     predicted = [group for group in dict.fromkeys(map(group_of, every)) if group not in measured]
-    looks = {"": Look()} | {group: _nth_look(index) for index, group in enumerate(measured)}
+    looks = {"": Look() if measured else _nth_look(0)} | {
+        group: _nth_look(index) for index, group in enumerate(measured)
+    }
     for index, group in enumerate(predicted):
         lap, dashes = divmod(index, len(_REFERENCE_DASHES))
         colour = _nth_look(len(measured) + lap - 1).colour if lap else NEUTRAL

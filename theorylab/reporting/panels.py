@@ -1,6 +1,6 @@
 """Drawing one panel's series on a pair of axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
 
 from theorylab.arrays import Array
 from theorylab.evidence.report import Numbers, Panel, Series
-from theorylab.reporting.lettering import SMALL_POINTS, text_width
+from theorylab.reporting.lettering import SMALL_POINTS, fitted, text_width
 from theorylab.reporting.looks import NEUTRAL, Look, group_of, line_properties, region_properties
 from theorylab.reporting.ticks import LARGEST_POWER, Ruler, ruler
 
@@ -48,6 +48,11 @@ def _thinned(marks: Ruler, width: float, log: bool) -> Ruler:
     return replace(marks, labels=["" if index % stride else label for index, label in enumerate(marks.labels)])
 
 
+def _named_rows(names: Sequence[str], width: float) -> Ruler:
+    labels = [fitted(name, SMALL_POINTS, width / 2) for name in names]
+    return Ruler((0.4 - len(names), 0.6), [-float(row) for row in range(len(names))], labels, [])
+
+
 def rulers(panel: Panel, width: float) -> tuple[Ruler, Ruler]:
     """The horizontal and vertical axes of a panel `width` inches wide."""
     xs, ys, measured = [np.empty(0)], [np.empty(0)], [np.empty(0)]
@@ -67,7 +72,8 @@ def rulers(panel: Panel, width: float) -> tuple[Ruler, Ruler]:
         top = high * high**_ARROW_ROOM / low**_ARROW_ROOM if log else high + _ARROW_ROOM * (high - low)
         heights = np.append(heights, min(top, 10.0**LARGEST_POWER))
     horizontal = ruler(np.concatenate(xs), panel.xscale == "log", 6, np.unique(np.concatenate(measured)))
-    return _thinned(horizontal, width, panel.xscale == "log"), ruler(heights, panel.yscale == "log", 7)
+    vertical = _named_rows(panel.rows, width) if panel.rows else ruler(heights, panel.yscale == "log", 7)
+    return _thinned(horizontal, width, panel.xscale == "log"), vertical
 
 
 def _marked_indices(x: Array, log: bool, phase: float) -> list[int]:
@@ -118,7 +124,7 @@ def _draw_series(axes: Axes, series: Series, panel: Panel, look: Look, covered: 
     if covered:
         properties["markersize"] += 3 * covered
         properties["linewidth"] += 1.4 * covered
-    axes.plot(x, y, **properties)
+    axes.plot(x, y, label=series.label, **properties)
     if series.low is not None or series.high is not None:
         _draw_error_bars(axes, series, panel, look.colour)
 

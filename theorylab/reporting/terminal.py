@@ -1,8 +1,10 @@
 """Tables for the terminal."""
 
+import io
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from theorylab.evidence.report import Table
+from theorylab.evidence.report import Figure, Table
 from theorylab.reporting.text import column_values, format_value, numeric_columns, printable, verdict_of
 from theorylab.verdicts import Verdict
 
@@ -60,3 +62,16 @@ def terminal_table(table: Table, width: int = 80) -> "rich.table.Table":
     for row in table.rows:
         shown.add_row(*(Text(format_value(value), _STYLES[verdict_of(value)]) for value in row))
     return shown
+
+
+def plain_text(blocks: Sequence[str | Table | Figure], width: int = 120) -> str:
+    """The paragraphs and tables, without colour."""
+    from rich.console import Console
+    from rich.text import Text
+
+    text = io.StringIO()
+    console = Console(file=text, width=width, force_jupyter=False, color_system=None)
+    for block in blocks:
+        if not isinstance(block, Figure):
+            console.print(terminal_table(block, width) if isinstance(block, Table) else Text(printable(block)))
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())

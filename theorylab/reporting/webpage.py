@@ -51,5 +51,12 @@ def report_html(report: SavedReport, stems: Sequence[str], pictures: Sequence[Pi
     return template.render(title=report.title, report=report, stems=stems, pictures=pictures, data_files=DATA_FILES)
 
 
+def fragment_html(blocks: Sequence[str | Table | Figure]) -> str:
+    """For the inside of another page, such as a notebook."""
+    from theorylab.reporting.figures import draw
+
+    return _templates().get_template("fragment.html.jinja").render(blocks=blocks, draw=draw)
+
+
 def index_html(entries: Sequence[IndexEntry]) -> str:
     return _templates().get_template("index.html.jinja").render(title=INDEX_TITLE, entries=entries, page=PAGE)

@@ -1,5 +1,6 @@
 """Several algorithms on one problem: error against iterations, gradient calls, rounds and bits."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from theorylab.limits import MAX_ITERATIONS, check_limit
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import solve
 from theorylab.problems.problem import Problem
+from theorylab.studies.contract import warn_if_impure
 from theorylab.studies.cost_figures import cost_figures
 from theorylab.sweeps.sweep import Workers, spread
 from theorylab.verdicts import Verdict
@@ -42,7 +44,8 @@ def paid(result: Run) -> dict[str, int]:
     return {cost: round(getattr(result, cost)[-1]) for cost in _PAID}
 
 
-def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
+def runs_report(runs: Mapping[str, Run], seed: int, impure: Mapping[str, str]) -> Report:
+    """`impure` has the warning for each label whose algorithm is not a pure step."""
     first = next(iter(runs.values()))
     optimum, (trials, agents, _), iterations = (
         first.optimum,
@@ -65,7 +68,8 @@ def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
         f"error is the worst agent's |f(x) - f*|, averaged over {trials} trial(s). A message is one vector sent one "
         "way, a round is one exchange among the agents, and a float is 64 bits.",
         *(f"{label}: {caveat}." for label, r in runs.items() for caveat in r.caveats),
-        *(f"{label}: {r.note}" for label, r in runs.items() if r.note),
+        *impure.values(),
+        *(f"{label}: {r.note}" for label, r in runs.items() if r.note and label not in impure),
     ]
     return Report(
         name="compare",
@@ -76,12 +80,21 @@ def runs_report(runs: Mapping[str, Run], seed: int) -> Report:
             [list(end.values()) for end in ends],
         ),
         summary=summary,
-        verdicts=[Verdict.FAIL if r.status == "diverged" else Verdict.PASS for r in runs.values()],
+        verdicts=[
+            Verdict.FAIL if r.status == "diverged" else Verdict.INCONCLUSIVE if label in impure else Verdict.PASS
+            for label, r in runs.items()
+        ],
         sections=[Section("Error against cost", cost_figures(runs))],
         data={"optimum": optimum.value, "runs": ends},
         records=[record for label, r in runs.items() for record in _records(label, r)],
         seed=seed,
     )
+
+
+def _run_quietly(algorithm: Any, **arguments: Any) -> Run:
+    """`compare` has given the warning already, and in the caller's process."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return run(algorithm, **arguments)
 
 
 def compare(
@@ -102,8 +115,18 @@ def compare(
     check_limit("iterations", iterations, MAX_ITERATIONS)
     for algorithm in labelled.values():
         check_fit(algorithm, problem, network)
+    impure = {label: w for label, each in labelled.items() if (w := warn_if_impure(label, each, problem, network))}
     optimum = solve(problem)
     one = partial(
-        run, problem=problem, network=network, iterations=iterations, trials=trials, seed=seed, optimum=optimum, jobs=1
+        _run_quietly,
+        problem=problem,
+        network=network,
+        iterations=iterations,
+        trials=trials,
+        seed=seed,
+        optimum=optimum,
+        jobs=1,
     )
-    return runs_report(dict(zip(labelled, spread(one, labelled.values(), workers or Workers()), strict=True)), seed)
+    return runs_report(
+        dict(zip(labelled, spread(one, labelled.values(), workers or Workers()), strict=True)), seed, impure
+    )

@@ -43,9 +43,9 @@ def _log_linear(runs: Mapping[str, Run], linear: list[Run]) -> list[Panel]:
     return panels
 
 
-def cost_figures(runs: Mapping[str, Run]) -> list[Figure]:
+def cost_figures(runs: Mapping[str, Run], stem: str = "compare") -> list[Figure]:
     """Log-log; and before that log-linear, if some error falls geometrically."""
-    caption = "The same runs against four measures of cost"
+    caption = "The error against four measures of cost"
     whole = [
         Panel(
             "",
@@ -56,9 +56,9 @@ def cost_figures(runs: Mapping[str, Run]) -> list[Figure]:
         for cost, name in COSTS.items()
     ]
     if not (linear := [run for run in runs.values() if falls_linearly(run)]):
-        return [Figure("compare", f"{caption}. A straight line is a power law.", whole, columns=2)]
+        return [Figure(stem, f"{caption}. A straight line is a power law.", whole, columns=2)]
     words = f"{caption}, until the last linear rate ends. A straight line is a linear rate."
     return [
-        Figure("compare", words, _log_linear(runs, linear), columns=2),
-        Figure("compare-log-log", "The whole runs. Here a straight line is a power law.", whole, columns=2),
+        Figure(stem, words, _log_linear(runs, linear), columns=2),
+        Figure(f"{stem}-log-log", "The whole runs. Here a straight line is a power law.", whole, columns=2),
     ]

@@ -13,6 +13,7 @@ from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Val
 from theorylab.evidence.times import TOLERANCE, Times
 from theorylab.networks.base import Network
 from theorylab.studies.cells import HittingCell, gap_or_guess, theorem_steps
+from theorylab.studies.contract import IMPURE, warn_if_impure
 from theorylab.studies.ensembles import Ensemble
 from theorylab.sweeps.sweep import Workers, sweep
 from theorylab.verdicts import Verdict
@@ -119,13 +120,16 @@ def _figures(study: Study, grids: Mapping[Key, list[list[Any]]]) -> list[Figure]
 
 
 def run_study(study: Study, workers: Workers) -> Report:
-    findings, keys = Findings(), []
+    findings, keys, impure = Findings(), [], dict[str, str]()
     for key in itertools.product(study.algorithms, study.problems, study.networks):
-        net = study.networks[key[2]][0]
-        if needs := unmet(study.algorithms[key[0]], study.problems[key[1]].problem(net.agents, 0), net):
+        algorithm, net = study.algorithms[key[0]], study.networks[key[2]][0]
+        problem = study.problems[key[1]].problem(net.agents, 0)
+        if needs := unmet(algorithm, problem, net):
             findings.add(", ".join(key), Judgement(Verdict.SKIPPED, f"the algorithm needs {needs[0]}"), "", None)
-        else:
-            keys.append(key)
+            continue
+        keys.append(key)
+        if key[0] not in impure and (warning := warn_if_impure(key[0], algorithm, problem, net)):
+            impure[key[0]] = warning
     results = iter(
         sweep(
             [_cell(study, key, net, eps) for key in keys for net in study.networks[key[2]] for eps in study.eps],
@@ -134,13 +138,17 @@ def run_study(study: Study, workers: Workers) -> Report:
     )
     grids = {key: [[next(results) for _ in study.eps] for _ in study.networks[key[2]]] for key in keys}
     rows: list[list[Value]] = []
+    notes = dict(impure)
     for key, grid in grids.items():
         nets, name = study.networks[key[2]], ", ".join(key)
         everything = Times([], [cell for row in grid for cell in row])
+        untrusted = IMPURE if key[0] in impure and not everything.failure else None
+        if everything.note:
+            notes.setdefault(key[0], f"{key[0]}: {everything.note}")
         runs = len(everything.results) * study.trials
         findings.add(
             f"{name}: every run reaches its eps",
-            everything.reached(),
+            untrusted or everything.reached(),
             f"{runs} runs",
             f"{everything.count('hit')} runs",
         )
@@ -148,7 +156,9 @@ def run_study(study: Study, workers: Workers) -> Report:
             expected = f"at most {prediction.exponent:g} +" if prediction.bound else f"{prediction.exponent:g} ±"
             for where, times in _along(prediction.against, nets, study.eps, grid).items():
                 what = f"{name}: T against {AXES[prediction.against]}, {where}"
-                findings.add(what, prediction.judge(times), f"{expected} {prediction.tolerance:g}", times.fit())
+                findings.add(
+                    what, untrusted or prediction.judge(times), f"{expected} {prediction.tolerance:g}", times.fit()
+                )
         for net, row in zip(nets, grid, strict=True):
             times, common = Times(study.eps, row), dict(zip(("algorithm", "problem", "network"), key, strict=True))
             findings.records += times.records("eps", **common, n=net.agents, gap=_gap(net))
@@ -172,4 +182,4 @@ def run_study(study: Study, workers: Workers) -> Report:
         Section("Times", [*_figures(study, grids), table]),
         Section("Method", [method, *described, *study.notes]),
     ]
-    return findings.report("study", study.title, [], sections, study.seed)
+    return findings.report("study", study.title, list(notes.values()), sections, study.seed)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from theorylab.algorithms.base import check_fit
-from theorylab.algorithms.catalog import as_algorithm
+from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.errors import look_up
 from theorylab.evidence.report import Report
+from theorylab.studies.contract import warn_if_impure
 from theorylab.studies.scaling.calibration import Calibration
 from theorylab.studies.scaling.measuring import calibration_plans, cells_of, measure, plan
 from theorylab.studies.scaling.report import scaling_report
@@ -69,7 +71,9 @@ def scaling(
         seed=seed,
     )
     smallest = settings.networks[graphs[0]][0]
-    check_fit(settings.algorithm, settings.ensemble.problem(smallest.agents, 0), smallest)
+    problem = settings.ensemble.problem(smallest.agents, 0)
+    check_fit(settings.algorithm, problem, smallest)
+    warning = warn_if_impure(name_of(settings.algorithm), settings.algorithm, problem, smallest)
     plans = [plan(settings), *calibration_plans(settings)]
     if notify:
         runs = sum(cell.trials for cell in cells_of(plans))
@@ -77,4 +81,6 @@ def scaling(
         notify(f"Measuring {runs:,} hitting times, on up to {largest:,} agents.")
     curves, own, multiplied = measure(plans, workers)
     calibrations = [Calibration(a.graph, a.times, b.times) for a, b in zip(own, multiplied, strict=True)]
-    return scaling_report(settings, curves, calibrations)
+    if warning:
+        return scaling_report(settings, [replace(curve, impure=True) for curve in curves], [], warning)
+    return scaling_report(settings, curves, calibrations, next(filter(None, (c.times.note for c in curves)), None))

@@ -10,6 +10,7 @@ from theorylab.arrays import Array
 from theorylab.evidence.fits import Fit, Judgement, fit_power, geometric_means
 from theorylab.evidence.times import Times
 from theorylab.problems.instances import hard_hitting_time
+from theorylab.studies.contract import IMPURE
 from theorylab.studies.scaling.settings import PREDICTED, family_of
 from theorylab.verdicts import Verdict
 
@@ -73,7 +74,7 @@ class Curve:
         if self.skipped:
             return Judgement(Verdict.SKIPPED, self.skipped)
         if self.impure and not self.times.failure:
-            return Judgement(Verdict.INCONCLUSIVE, "the algorithm is not a pure step")
+            return IMPURE
         if self.protocol == "control" and self.times.complete:
             return Judgement(Verdict.SKIPPED, "a control confirms nothing; it gives a ratio")
         if self.protocol == "control":

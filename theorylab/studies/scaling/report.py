@@ -125,9 +125,9 @@ def _fit_data(curve: Curve, controls: Mapping[str, Control]) -> dict[str, Any]:
 
 
 def scaling_report(
-    settings: Settings, curves: Sequence[Curve], calibrations: Sequence[Calibration], notes: Sequence[str] = ()
+    settings: Settings, curves: Sequence[Curve], calibrations: Sequence[Calibration], note: str | None = None
 ) -> Report:
-    """`notes` are about the algorithm itself."""
+    """`note` is about the algorithm itself."""
     controls, lead = controls_of(curves), leading(curves)
     judged = [curve for curve in curves if curve.protocol != "control"]
     others = [curve for curve in judged if not curve.skipped and curve.protocol != lead[0].protocol]
@@ -146,7 +146,7 @@ def scaling_report(
         name="scaling",
         title=f"How {name} scales with the network",
         headline=_headline(settings, judged),
-        summary=[answer(settings, curves, controls), *notes, *remarks(settings, curves)],
+        summary=[answer(settings, curves, controls), *filter(None, [note]), *remarks(settings, curves)],
         verdicts=[each.judgement.verdict for group in (judged, broken_controls, calibrations) for each in group],
         sections=[*sections, _method(settings, curves)],
         data={
