@@ -11,8 +11,10 @@ from theorylab.reporting.results import figures_of
 from theorylab.studies.cost_figures import falls_linearly
 
 
-def compared(algorithms, problem, iterations):
-    return tl.compare(algorithms, tl.problem(problem, 5), "cycle:5", iterations, workers=tl.Workers(jobs=1))
+def compared(algorithms, problem, iterations, agents=5):
+    return tl.compare(
+        algorithms, tl.problem(problem, agents), f"cycle:{agents}", iterations, workers=tl.Workers(jobs=1)
+    )
 
 
 def test_rounds_and_bits():
@@ -33,7 +35,7 @@ def test_a_linear_rate_is_drawn_log_linear_without_its_flat_tail():
 
 
 def test_power_laws_stay_log_log():
-    (figure,) = figures_of(compared(["dual-averaging", "projected-subgradient"], "hinge", 2000))
+    (figure,) = figures_of(compared(["dual-averaging", "projected-subgradient"], "hinge", 2000, agents=16))
     assert {panel.xscale for panel in figure.panels} == {"log"}
 
 

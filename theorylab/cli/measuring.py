@@ -15,6 +15,7 @@ from theorylab.cli.options import (
     Out,
     Parallel,
     ProblemOptions,
+    Ridge,
     Seed,
     Settings,
     Split,
@@ -48,7 +49,7 @@ def _scaling(
     max_iterations: Annotated[int | None, option("Where a run is censored.")] = None,
     loss: Loss = None,
     radius: Annotated[float, option("Of the ball that holds the solution; inf for none.")] = 5.0,
-    ridge: Annotated[float, option("Adds R |x|^2 / 2 to every agent's objective.", metavar="R")] = 0.0,
+    ridge: Ridge = 0.0,
     split: Split = "shuffled",
     file: DataFile,
     seed: Seed = 0,
@@ -118,6 +119,7 @@ def _run(
     from theorylab.engine.running import run
     from theorylab.reporting import claim_folder, write_report
     from theorylab.studies.compare import paid, runs_report
+    from theorylab.studies.contract import impurity_warning
 
     with console.working("run") as progress:
         subject = inputs.algorithm_of(algorithm, settings)
@@ -126,6 +128,7 @@ def _run(
         if out:
             claim_folder(out)
         result = run(subject, problem, net, iterations, trials=trials, seed=seed, jobs=jobs, progress=progress)
+        warning = impurity_warning(name_of(subject), subject, problem, net) if out else None
     values: dict[str, Any] = {
         "algorithm": name_of(subject),
         "agents": net.agents,
@@ -144,9 +147,8 @@ def _run(
     if isinstance(subject, PenalizedDiffusion):
         values["step_limit"] = min(subject.step_limits(problem).values())
     if out:
-        report = replace(
-            runs_report({name_of(subject): result}, seed, {}), command=console.rebuild_command(context.obj)
-        )
+        name, command_line = name_of(subject), console.rebuild_command(context.obj)
+        report = replace(runs_report({name: result}, seed, {name: warning} if warning else {}), command=command_line)
         values["path"] = str(write_report(report, out))
     console.show_values(values, as_json)
     return int(result.status == "diverged")
@@ -250,10 +252,8 @@ def _report(
     if test_data and not file.data:
         raise InputError("--test-data needs --data")
     train = inputs.dataset_of(file)
-    data = {
-        "data": inputs.pair(train),
-        "test_data": inputs.pair(inputs.dataset_of(file, test_data, train) if test_data else None),
-    }
+    test = inputs.dataset_of(file, test_data, train) if test_data else None
+    data = {"data": inputs.pair(train, test), "test_data": inputs.pair(test, train)}
     if name == "all":
         data_name = file.data.stem if file.data else None
         return _all_studies(out or console.OUTPUT, seed, data, data_name, context.obj, parallel, as_json)

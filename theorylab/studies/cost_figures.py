@@ -14,16 +14,16 @@ _LEAST_FALL = 10
 
 
 def _last_gain(run: Run) -> tuple[Array, int]:
-    """The largest error from each record on, and the record at which that has all but stopped falling."""
+    """The largest error from each record on, and the record at which that is within a factor of 2 of its end."""
     envelope = np.maximum.accumulate(run.errors.mean(axis=1)[::-1])[::-1]
-    floor = max(1.1 * envelope[-1], _ROUNDING * abs(run.optimum.value), 1e-30 * envelope[0], 1e-300)
-    return np.maximum(envelope, floor / 1.1), int(np.argmax(envelope <= floor))
+    floor = max(2 * envelope[-1], _ROUNDING * abs(run.optimum.value), 1e-30 * envelope[0], 1e-300)
+    return np.maximum(envelope, floor / 2), int(np.argmax(envelope <= floor))
 
 
 def falls_linearly(run: Run) -> bool:
     """Whether log error is straighter against k than against log k, over the last three doublings of its fall."""
     envelope, end = _last_gain(run)
-    window = (run.steps >= max(1, run.steps[end] / 8)) & (run.steps <= run.steps[end])
+    window = (run.steps >= max(1, run.steps[end] / 8)) & (run.steps < run.steps[end])
     steps, logs = run.steps[window], np.log(envelope[window])
     if run.status == "diverged" or len(steps) < 4 or np.ptp(logs) < np.log(_LEAST_FALL):
         return False
@@ -34,7 +34,7 @@ def _log_linear(runs: Mapping[str, Run], linear: list[Run]) -> list[Panel]:
     """Each axis ends just after the last linear rate does, or a long flat tail would squeeze out the slopes."""
     panels = []
     for cost, name in COSTS.items():
-        reach = max(getattr(run, cost)[: _last_gain(run)[1] + 2][-1] for run in linear)
+        reach = max(getattr(run, cost)[: _last_gain(run)[1] + 3][-1] for run in linear)
         series = []
         for label, run in runs.items():
             shown = getattr(run, cost) <= reach
