@@ -38,6 +38,11 @@ def curve(label, **options):
 
 
 BARS = Figure("f", "", [bar_panel("", "need", {"first": 0.5, "second": 0, "a long name " * 5: 0.9}, ("sharp", 1))])
+LOG_BARS = Figure(
+    "f",
+    "",
+    [Panel("", "x", "", [Series("a", [None, *np.geomspace(1e-4, 1, 44)], range(45), style="bars")], rows=["row"] * 45)],
+)
 UNRULY = figure_of(
     [],
     [Series("empty", [], []), Series("missing", [1, 2], [None, -1], style="region")],
@@ -48,7 +53,9 @@ UNRULY = figure_of(
 )
 
 
-@pytest.mark.parametrize("figure", [*figures_of(sample_report()), *figures_of(awkward_report()), UNRULY, BARS])
+@pytest.mark.parametrize(
+    "figure", [*figures_of(sample_report()), *figures_of(awkward_report()), UNRULY, BARS, LOG_BARS]
+)
 def test_nothing_overlaps_or_leaves_the_page(figure):
     canvas = drawn(figure)
     parts = [*canvas.legends, *canvas.axes]
@@ -102,10 +109,10 @@ def test_a_curve_under_another_shows_around_it():
 
 def test_bars_are_named_from_the_top_down():
     axes = drawn(BARS).axes[0]
-    tops = {label.get_text(): label.get_position()[1] for label in axes.get_yticklabels()}
-    assert tops["first"] > tops["second"]
-    assert [bar.get_xy().mean(axis=0)[1].round() for bar in axes.patches[:2]] == [tops["first"], tops["second"]]
-    assert [bar.get_xy()[:, 0].max() for bar in axes.patches] == [0.5, 0, 0.9]
+    assert [label.get_text() for label in axes.get_yticklabels()][:2] == ["first", "second"]
+    assert axes.yaxis_inverted()
+    assert [bar.get_center()[1] for bar in axes.patches] == pytest.approx(axes.get_yticks())
+    assert [(bar.get_x(), bar.get_width()) for bar in axes.patches] == [(0, 0.5), (0, 0), (0, 0.9)]
 
 
 def test_fifteen_full_panels_make_a_small_png():

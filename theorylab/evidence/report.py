@@ -28,8 +28,9 @@ class Series:
     """Points of one curve, with optional error bars from `low` to `high`. Missing points are not drawn.
 
     Styles: "line"; "points" (markers joined by a line); "reference" (a prediction or bound, dashed); "faint" (one of
-    many like curves); "censored" (lower bounds, drawn as upward arrows); "region" (a filled polygon). Series of one
-    `group` share a colour throughout a figure; it defaults to the label. An empty label stays out of the legend.
+    many like curves); "censored" (lower bounds, drawn as upward arrows); "region" (a filled polygon); "bars" (of
+    length x, in row y of a panel with `rows`). Series of one `group` share a colour throughout a figure; it defaults to
+    the label. An empty label stays out of the legend.
     """
 
     label: str
@@ -37,7 +38,7 @@ class Series:
     y: Numbers
     low: Numbers | None = None
     high: Numbers | None = None
-    style: Literal["line", "points", "reference", "faint", "censored", "region"] = "line"
+    style: Literal["line", "points", "reference", "faint", "censored", "region", "bars"] = "line"
     group: str | None = None
 
 
@@ -49,17 +50,14 @@ class Panel:
     series: Sequence[Series]
     xscale: Literal["log", "linear"] = "log"
     yscale: Literal["log", "linear"] = "log"
-    rows: Sequence[str] = ()  # names for y = 0, -1, -2 and so on, in place of numbers
+    rows: Sequence[str] = ()  # names for y = 0, 1, 2 and so on, from the top down
 
 
 def bar_panel(title: str, xlabel: str, values: Mapping[str, float], mark: tuple[str, float] | None = None) -> Panel:
     """A horizontal bar from 0 for each name. `mark` labels and places a dashed line across them."""
-    series = [
-        Series("", [0, x, x, 0], [0.3 - row, 0.3 - row, -0.3 - row, -0.3 - row], style="region", group="bars")
-        for row, x in enumerate(values.values())
-    ]
+    series = [Series("", list(values.values()), list(range(len(values))), style="bars", group="bars")]
     if mark:
-        series.append(Series(mark[0], [mark[1]] * 2, [0.5, 0.5 - len(values)], style="reference"))
+        series.append(Series(mark[0], [mark[1]] * 2, [-0.5, len(values) - 0.5], style="reference"))
     return Panel(title, xlabel, "", series, "linear", "linear", list(values))
 
 

@@ -39,6 +39,7 @@ PNG_BYTES = 100_000
 _PNG_DPI = (200, 150, 120, 96, 80)  # tried in turn until the file is small enough
 _AXES_SIZES = {1: (4.4, 3.0), 2: (2.8, 2.2)}  # by the number of columns
 _SMALL_AXES = (2.25, 1.9)
+_LEAST_ROWS_HEIGHT = 1.2
 _PAD = 0.07
 _TICK_ROOM = 0.1  # a tick and the space between it and its label
 
@@ -97,11 +98,19 @@ class _Cell:
         self.below = _TICK_ROOM + text_height("0", SMALL_POINTS) + text_height(self.xlabel, LABEL_POINTS) + 2 * _PAD
 
 
+def _rows_height(panel: Panel, width: float) -> float:
+    tallest = max((text_height(fitted(name, SMALL_POINTS, width), SMALL_POINTS) for name in panel.rows), default=0)
+    return len(panel.rows) * (tallest + _PAD / 2)
+
+
 def lay_out(figure: Figure) -> matplotlib.figure.Figure:
     """The figure, ready to save. Both steps belong inside `own_settings`."""
     panels = figure.panels or [Panel("", "", "", [])]
     columns = max(1, min(figure.columns, len(panels)))
     width, height = _AXES_SIZES.get(columns, _SMALL_AXES)
+    if all(panel.rows for panel in panels):
+        height = _LEAST_ROWS_HEIGHT
+    height = max(height, *(_rows_height(panel, width) for panel in panels))
     cells = [_Cell(panel, width, height) for panel in panels]
     rows = [range(start, min(start + columns, len(cells))) for start in range(0, len(cells), columns)]
     lefts = [max(cell.left for cell in cells[column::columns]) for column in range(columns)]

@@ -12,7 +12,7 @@ from matplotlib.transforms import Affine2D
 
 from theorylab.evidence.report import Panel
 from theorylab.reporting.lettering import SMALL_POINTS, fitted, text_height, text_width
-from theorylab.reporting.looks import UP_ARROW, Look, group_of, line_properties, region_properties
+from theorylab.reporting.looks import BAR_STRENGTH, UP_ARROW, Look, group_of, line_properties, region_properties
 from theorylab.reporting.panels import visible_series
 
 _EM = SMALL_POINTS / 72
@@ -28,6 +28,8 @@ class Key:
     def handle(self) -> Artist:
         if self.style == "region":
             return Patch(**region_properties(self.look))
+        if self.style == "bars":
+            return Patch(**region_properties(self.look, BAR_STRENGTH))
         properties = line_properties(self.style, self.look)
         if self.style == "censored":
             properties.update(marker=UP_ARROW.transformed(Affine2D().translate(0, -0.5)), markersize=8)

@@ -9,6 +9,7 @@ from theorylab.evidence.report import Figure, Series
 
 INK = "#222222"
 NEUTRAL = "#555555"
+BAR_STRENGTH = 0.6
 # Okabe and Ito's palette. Its yellow is too pale for a thin line on white, so it is left out.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p")
@@ -87,6 +88,6 @@ def line_properties(style: str, look: Look) -> dict[str, Any]:
     return {"color": look.colour} | by_style[style]
 
 
-def region_properties(look: Look) -> dict[str, Any]:
+def region_properties(look: Look, strength: float = 0.15) -> dict[str, Any]:
     """Keywords for a Matplotlib patch."""
-    return {"facecolor": (look.colour, 0.15), "edgecolor": look.colour, "linestyle": _linestyle(look.dashes)}
+    return {"facecolor": (look.colour, strength), "edgecolor": look.colour, "linestyle": _linestyle(look.dashes)}

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
 from theorylab.arrays import Array
 from theorylab.evidence.report import Numbers, Panel, Series
 from theorylab.reporting.lettering import SMALL_POINTS, fitted, text_width
-from theorylab.reporting.looks import NEUTRAL, Look, group_of, line_properties, region_properties
+from theorylab.reporting.looks import BAR_STRENGTH, NEUTRAL, Look, group_of, line_properties, region_properties
 from theorylab.reporting.ticks import LARGEST_POWER, Ruler, ruler
 
 _MARKERS_PER_CURVE = 5
@@ -27,8 +27,12 @@ def _drawable(numbers: Numbers, scale: str) -> Array:
     return np.where((values >= least) & (values <= 10.0**LARGEST_POWER), values, np.nan)
 
 
+def _yscale(panel: Panel) -> str:
+    return "linear" if panel.rows else panel.yscale
+
+
 def _points(series: Series, panel: Panel) -> tuple[Array, Array]:
-    x, y = _drawable(series.x, panel.xscale), _drawable(series.y, panel.yscale)
+    x, y = _drawable(series.x, panel.xscale), _drawable(series.y, _yscale(panel))
     missing = np.isnan(x) | np.isnan(y)
     return np.where(missing, np.nan, x), np.where(missing, np.nan, y)
 
@@ -49,8 +53,8 @@ def _thinned(marks: Ruler, width: float, log: bool) -> Ruler:
 
 
 def _named_rows(names: Sequence[str], width: float) -> Ruler:
-    labels = [fitted(name, SMALL_POINTS, width / 2) for name in names]
-    return Ruler((0.4 - len(names), 0.6), [-float(row) for row in range(len(names))], labels, [])
+    labels = [fitted(name, SMALL_POINTS, width) for name in names]
+    return Ruler((len(names) - 0.4, -0.6), list(map(float, range(len(names)))), labels, [])
 
 
 def rulers(panel: Panel, width: float) -> tuple[Ruler, Ruler]:
@@ -62,6 +66,8 @@ def rulers(panel: Panel, width: float) -> tuple[Ruler, Ruler]:
         shown = ~np.isnan(x)
         xs.append(x[shown])
         ys += [y[shown], *(_drawable(end, panel.yscale)[shown] for end in (series.low, series.high) if end is not None)]
+        if series.style == "bars":
+            xs.append(x[shown] / 2 if panel.xscale == "log" else np.zeros(1))  # room for the shortest
         if series.style in ("points", "censored"):
             measured.append(x[shown])
     heights = np.concatenate(ys)
@@ -117,6 +123,10 @@ def _draw_series(axes: Axes, series: Series, panel: Panel, look: Look, covered: 
     if series.style == "region":
         axes.fill(x[~np.isnan(x)], y[~np.isnan(x)], **region_properties(look))
         return
+    if series.style == "bars":
+        start, shown = axes.get_xlim()[0] if panel.xscale == "log" else 0, ~np.isnan(x)
+        axes.barh(y[shown], x[shown] - start, 0.6, start, label=series.label, **region_properties(look, BAR_STRENGTH))
+        return
     properties = line_properties(series.style, look)
     if series.style == "line":
         properties["markevery"] = _marked_indices(x, panel.xscale == "log", look.phase)
@@ -137,7 +147,7 @@ def _apply(axis: Axis, marks: Ruler) -> None:
 
 
 def draw_panel(axes: Axes, panel: Panel, looks: Mapping[str, Look], horizontal: Ruler, vertical: Ruler) -> None:
-    axes.set(xscale=panel.xscale, yscale=panel.yscale)
+    axes.set(xscale=panel.xscale, yscale=_yscale(panel))
     axes.set(xlim=horizontal.limits, ylim=vertical.limits)
     _apply(axes.xaxis, horizontal)
     _apply(axes.yaxis, vertical)
