@@ -1,7 +1,7 @@
 """The quantities in the one-step inequalities of the random projection methods, in the papers' notation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,13 +12,10 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.schedules import Schedule
 from theorylab.arrays import Array, norm, squared
 from theorylab.chance import HashedChance
-from theorylab.networks.build import network
-from theorylab.problems.constraints import Constraints
-from theorylab.problems.objectives import Quadratic, WeightedL1
-from theorylab.problems.polyhedra import HalfSpace, Hyperplane
+from theorylab.papers.witnesses import telling_cases
 from theorylab.problems.problem import Problem
 from theorylab.theory import strategies
-from theorylab.theory.claim import Paper, Sides
+from theorylab.theory.claim import Paper
 from theorylab.theory.constants.polyhedral import polyhedral_constant
 from theorylab.theory.constants.regularity import network_sampling
 from theorylab.theory.strategies import Case
@@ -27,6 +24,8 @@ from theorylab.theory.tampering import broken
 Maker = Callable[..., Algorithm]
 SHARED = "Assumption 3 as printed (all agents share the components), with the exact c"
 SPLIT = "components split over the agents; the exact network constant c_0; c = 4 c_0 and kappa = 1 + 1 / (2 c_0)"
+OUTWEIGHED = {"disagreement-split": "by the inequality of the means, the correction and the drift exceed it"}
+OBJECTIVE_FAULTS = ("a flipped gradient", "a constant gradient", "a biased gradient", "only one agent's objective")
 
 
 @st.composite
@@ -46,29 +45,6 @@ def step_cases(
     )
 
 
-def telling_cases(smooth: bool, shared: bool) -> list[Case]:
-    """Three agents and tiny steps: all far from two lines; one far from a quadrant; and all inside it."""
-    centers, normals = np.full((3, 2), -3.0), [[1.0, 0.0], [0.0, 1.0], [1.0, 0.0]]
-    objective = Quadratic(np.tile(np.eye(2), (3, 1, 1)), centers) if smooth else WeightedL1(np.ones((3, 2)), centers)
-    situations = [
-        (Hyperplane, np.full((3, 2), 2.0), 0.0),
-        (HalfSpace, np.array([[4.0, 4.0], [0.0, 0.0], [0.0, 0.0]]), 0.0),
-        (HalfSpace, np.full((3, 2), -1.0), -3.0),
-    ]
-    holdings: Any = 3 if shared else [[0], [1], [2]]
-    return [
-        Case(
-            Problem(objective, Constraints(kind(normals, 0.0), holdings)),
-            network("complete:3"),
-            x,
-            0,
-            np.full(2, target),
-            2.0**-14,
-        )
-        for kind, x, target in situations
-    ]
-
-
 def exact_constant(case: Case) -> float:
     """The network form's constant, which is also the printed form's where all agents sample alike."""
     held: Any = case.problem.constraints
@@ -76,11 +52,16 @@ def exact_constant(case: Case) -> float:
     return steepest.constant if steepest else math.inf
 
 
+def scatter(x: Array) -> float:
+    """sum |x_i - mean x|^2"""
+    return float(squared(x - x.mean(axis=0)).sum())
+
+
 class Moment:
     """Step k of a synchronous method: from x, through v = W x, to every possible `after`.
 
-    With `split`, c and `disagreement_cost` are those of the corrected inequalities, which the docs derive. Otherwise
-    they are the printed ones, and `disagreement_cost` is 0.
+    With `split`, c and `correction` are those of the corrected inequalities, which the docs derive. Otherwise c is the
+    printed one, and there is no correction.
     """
 
     def __init__(self, make: Maker, case: Case, split: bool = False, **options: Any) -> None:
@@ -120,9 +101,12 @@ class Moment:
         return self._network_constant * (4 if self.split else 1)
 
     @property
-    def disagreement_cost(self) -> float:
-        """kappa D, with D = sum |v_i - mean v|^2."""
-        return self.split * (1 + 1 / (2 * self._network_constant)) * float(squared(self.v - self.v.mean(axis=0)).sum())
+    def kappa(self) -> float:
+        return 1 + 1 / (2 * self._network_constant)
+
+    def correction(self, theta: float) -> dict[str, float]:
+        """Where the sets are split, the further term theta kappa D, with D = sum |v_i - mean v|^2."""
+        return {"correction": theta * self.kappa * scatter(self.v)} if self.split else {}
 
     @property
     def spread(self) -> float:
@@ -139,10 +123,16 @@ class Moment:
         """E dist^2(x_i(k + 1), X)"""
         return self.outcomes.expect(self.squared_distance(self.after))
 
+    def increment(self, z: Array) -> Array:
+        """|x_i(k + 1) - target|^2 - |v_i - target|^2 + 2 alpha (f_i(z_i) - f_i(target)), for each outcome."""
+        excess = self.values(z) - self.values(self.target)
+        return squared(self.after - self.target) - squared(self.v - self.target) + 2 * self.alpha * excess
+
     @property
-    def next_distance(self) -> Array:
-        """E |x_i(k + 1) - target|^2"""
-        return self.outcomes.expect(squared(self.after - self.target))
+    def total_increment(self) -> float:
+        """E sum |x_i(k + 1) - target|^2 - sum |x_i(k) - target|^2 + 2 alpha (f(mean z) - f(target))"""
+        moved = self.outcomes.expect(squared(self.after - self.target)) - squared(self.x - self.target)
+        return float(moved.sum() + 2 * self.alpha * self.suboptimality)
 
 
 def supermartingale(
@@ -153,11 +143,16 @@ def supermartingale(
     make: Maker,
     objectives: Any,
     faults: tuple[str, ...],
+    unneeded: Mapping[str, str] | None = None,
     **options: Any,
-) -> Callable[[Callable[[Moment], Sides]], Any]:
-    """A decorator that states an inequality twice: as printed for shared sets, and corrected for split ones."""
+) -> Callable[[Callable[[Moment], Any]], Any]:
+    """A decorator that states an inequality twice: as printed for shared sets, and corrected for split ones.
 
-    def register(sides: Callable[[Moment], Sides]) -> Any:
+    Args:
+        unneeded: as for a claim. A name that ends in "-split" speaks of the corrected form alone.
+    """
+
+    def register(sides: Callable[[Moment], Any]) -> Any:
         for split in (False, True):
             paper.claim(
                 name + "-split" * split,
@@ -168,6 +163,11 @@ def supermartingale(
                 stored=partial(telling_cases, objectives is strategies.quadratics, shared=not split),
                 subject=make,
                 broken=broken(make, *faults),
+                unneeded={
+                    term.removesuffix("-split"): known
+                    for term, known in (unneeded or {}).items()
+                    if split or not term.endswith("-split")
+                },
             )(lambda subject, case, split=split: sides(Moment(subject, case, split, **options)))
         return sides
 

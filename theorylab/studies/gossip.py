@@ -14,7 +14,7 @@ from theorylab.evidence.report import Figure, Panel, Report, Section
 from theorylab.networks.build import network
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.optimum.certified import solve
-from theorylab.papers.gossip.convergence import SharedStepGossip, step_error_bound
+from theorylab.papers.gossip.setting import SharedStepGossip, step_error_bound
 from theorylab.problems.instances import half_spaces
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.problem import Problem

@@ -41,35 +41,35 @@ class Tampered(Algorithm):
 BIAS = 0.2
 
 
-def _first_agent(env: Env) -> Array:
-    return np.arange(env.agents)[:, None] == 0
+def _wrong_objective(first: float, others: float, bias: float = 0.0) -> dict[str, Any]:
+    """Agent 0's gradient is multiplied by `first` and the rest by `others`, and the bias is added to every entry.
 
+    These faults differ in their numbers alone, so they share one compiled loop.
+    """
 
-def _wrong_objective(gradient: Callable[..., Array], prox: Callable[..., Array]) -> dict[str, Any]:
-    """The same wrong objective behind both calls. Agents outside the mask `only` still do nothing."""
+    def gains(env: Env) -> Array:
+        return np.where(np.arange(env.agents)[:, None] == 0, first, others)
 
-    def masked(only: Array | None, result: Array, otherwise: Any) -> Array:
-        return result if only is None else np.where(only, result, otherwise)
+    def subgradient(env: Env, x: Array, only: Array | None = None) -> Array:
+        wrong = gains(env) * env.subgradient(x, only) + bias
+        return wrong if only is None else np.where(only, wrong, 0.0)
 
-    return {
-        "subgradient": lambda env, x, only=None: masked(only, gradient(env, env.subgradient(x, only)), 0.0),
-        "prox": lambda env, x, alpha, only=None: masked(only, prox(env, x, alpha), x),
-    }
+    def prox(env: Env, x: Array, alpha: Any, only: Array | None = None) -> Array:
+        pushed = x - bias * alpha
+        wrong = pushed + gains(env) * (env.prox(pushed, alpha, only) - pushed)
+        return wrong if only is None else np.where(only, wrong, x)
+
+    return {"subgradient": subgradient, "prox": prox}
 
 
 FAULTS: dict[str, dict[str, Any]] = {
     "no projection": {"project_random": lambda env, x, count=1: x},
     "a reflection for a projection": {"project_random": lambda env, x, count=1: 2 * env.project_random(x, count) - x},
     "an overshooting projection": {"project_random": lambda env, x, count=1: 4 * env.project_random(x, count) - 3 * x},
-    "a flipped gradient": _wrong_objective(lambda env, g: -g, lambda env, x, alpha: 2 * x - env.prox(x, alpha)),
-    "a constant gradient": _wrong_objective(lambda env, g: 0 * g - 1, lambda env, x, alpha: x + alpha),
-    "a biased gradient": _wrong_objective(
-        lambda env, g: g + BIAS, lambda env, x, alpha: env.prox(x - BIAS * alpha, alpha)
-    ),
-    "only one agent's objective": _wrong_objective(
-        lambda env, g: np.where(_first_agent(env), g, 0.0),
-        lambda env, x, alpha: np.where(_first_agent(env), env.prox(x, alpha), x),
-    ),
+    "a flipped gradient": _wrong_objective(-1.0, -1.0),
+    "a constant gradient": _wrong_objective(0.0, 0.0, -1.0),
+    "a biased gradient": _wrong_objective(1.0, 1.0, BIAS),
+    "only one agent's objective": _wrong_objective(1.0, 0.0),
     "row-stochastic weights": {"mix": lambda env, a: 0.1 * env.mix(a) + 0.9 * a[..., :1, :]},
     "no mixing": {"mix": lambda env, a: a},
     "exact averaging": {"mix": lambda env, a: env.average(a)},

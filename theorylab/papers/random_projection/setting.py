@@ -13,7 +13,8 @@ from theorylab.networks.base import PeriodicNetwork
 from theorylab.networks.build import network
 from theorylab.optimum.projection import project_on_all
 from theorylab.papers.basics import objectives_and_points
-from theorylab.papers.moments import exact_constant, step_cases
+from theorylab.papers.moments import exact_constant, scatter, step_cases
+from theorylab.papers.witnesses import telling_cases
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.objectives import Objective, Quadratic
 from theorylab.problems.polyhedra import HalfSpace
@@ -25,8 +26,23 @@ from theorylab.theory.constants.regularity import network_sampling
 from theorylab.theory.strategies import Case
 from theorylab.theory.trends import ring_in_turn
 
-DRP = Paper("drp", "Lee and Nedić", "Distributed Random Projection Algorithm for Convex Optimization")
-_periodic_networks = st.integers(2, 4).flatmap(strategies.periodic_networks)
+ROBBINS_SIEGMUND = (
+    "it is Robbins and Siegmund's theorem on all nonnegative almost-supermartingales, which no finite run could "
+    "contradict; the inequalities that it is applied to have claims"
+)
+PROJECTIONS = "`basics-nonexpansive` and `basics-projection-progress` check it"
+DRP = Paper(
+    "drp",
+    "Lee and Nedić",
+    "Distributed Random Projection Algorithm for Convex Optimization",
+    numbered=(
+        *(f"Assumption {number}" for number in range(1, 6)),
+        *(f"Lemma {number}" for number in range(1, 10)),
+        *("Theorem 1", "Proposition 1", "Proposition 2", "Claim 1", "Claim 2"),
+    ),
+    unclaimed={"Lemma 1": PROJECTIONS, "Theorem 1": ROBBINS_SIEGMUND},
+)
+periodic_networks = st.integers(2, 4).flatmap(strategies.periodic_networks)
 
 
 def split_half_lines() -> Case:
@@ -83,6 +99,7 @@ def _sampling(sampler: Any, case: Case) -> Sides:
     "sum dist^2(v_i, X) <= 4 c sum E dist^2(v_i, component of agent i) + (4 c + 2) D",
     "the exact network constant c of a polyhedron",
     cases=step_cases(strategies.quadratics),
+    stored=lambda: telling_cases(True, False),
     subject=exact_constant,
     broken={"nine tenths of c": lambda case: 0.9 * exact_constant(case)},
 )
@@ -94,18 +111,19 @@ def _network_form(constant_of: Any, case: Case) -> Sides:
         held.squared_distances(case.x),
     )
     own = sum(row @ held.sampling(agent) for agent, row in enumerate(to_components))
-    summed = Sides(distances.sum(), 4 * c * own + (4 * c + 2) * squared(case.x - case.x.mean(axis=0)).sum())
+    summed = Sides(distances.sum(), {"own components": 4 * c * own, "disagreement": (4 * c + 2) * scatter(case.x)})
     return Sides(distances, c * to_components @ network_sampling(held)) & summed
 
 
 @DRP.claim(
     "assumption-3-printed",
-    "Assumption 3 (also that of the gossip paper, and Iiduka's Assumption 2.5)",
+    "the remark after Assumption 3 (also in the gossip paper, and in Iiduka's)",
     "for linear constraints there is a c with dist^2(x, X) <= c E dist^2(x, component of agent i) for every agent; "
     "here the right side is 0 for any c",
     subject=1e12,
     stored=lambda: [split_half_lines()],
     corrected="assumption-3",
+    slip="error",
 )
 def _printed_form(c: float, case: Case) -> Sides:
     held: Any = case.problem.constraints
@@ -124,9 +142,9 @@ def _leaning(weights: Array) -> Array:
 
 @DRP.claim(
     "assumptions-4-5",
-    "Assumptions 4 and 5",
+    "Assumption 4 and Assumption 5",
     "in a periodic network, any Q consecutive steps connect every pair of agents, and each step is doubly stochastic",
-    cases=_periodic_networks,
+    cases=periodic_networks,
     subject=(0, np.asarray),
     broken={"a window one step short": (1, np.asarray), "row-stochastic weights": (0, _leaning)},
     stored=lambda: [ring_in_turn(4)],
@@ -144,7 +162,7 @@ def _connectivity(subject: tuple[int, Any], net: PeriodicNetwork) -> Sides:
     "Lemma 2",
     "|Phi(k, s)_ij - 1/m| <= theta beta^(k - s), for the product Phi of the weights from step s to step k",
     "Assumptions 4 and 5",
-    cases=st.tuples(_periodic_networks, st.integers(0, 2), st.sampled_from([0, 1, 10, 100, 1000])),
+    cases=st.tuples(periodic_networks, st.integers(0, 2), st.sampled_from([0, 1, 10, 100, 1000])),
     subject=np.asarray,
     broken={"row-stochastic weights": _leaning},
     stored=lambda: [(ring_in_turn(4), 0, 1000)],
@@ -186,6 +204,7 @@ def _exact_margin_projection(signed_features: Array, v: Array) -> Array:
     subject=_appendix_b,
     stored=lambda: [(np.array([1.0]), np.array([1.5, -1.0]))],
     corrected="appendix-b",
+    slip="error",
 )
 def _margin_projection(project: Any, case: tuple[Array, Array]) -> Sides:
     features, v = case

@@ -10,17 +10,40 @@ from theorylab.algorithms.random_projected import RandomProjectedProximal, Rando
 from theorylab.arrays import Array, dot, norm, squared
 from theorylab.chance import generator
 from theorylab.papers.basics import objectives_and_points
-from theorylab.papers.moments import Maker, Moment, step_cases, supermartingale
+from theorylab.papers.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
+from theorylab.papers.moments import OBJECTIVE_FAULTS, OUTWEIGHED, Maker, Moment, step_cases, supermartingale
+from theorylab.papers.random_projection.setting import ROBBINS_SIEGMUND
+from theorylab.papers.witnesses import telling_cases
 from theorylab.problems.objectives import Objective
-from theorylab.theory import strategies, trends
+from theorylab.theory import strategies
 from theorylab.theory.claim import Paper, Sides
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
-from theorylab.theory.trends import convergence, trend_cases
 
-IIDUKA = Paper("iiduka", "Iiduka", "Almost Sure Convergence of Random Projected Proximal and Subgradient Algorithms")
+IIDUKA = Paper(
+    "iiduka",
+    "Iiduka",
+    "Almost Sure Convergence of Random Projected Proximal and Subgradient Algorithms",
+    numbered=(
+        *(f"Assumption 2.{number}" for number in range(1, 6)),
+        *(f"Proposition {number}" for number in ("2.1", "2.2", "2.3", "3.1", "4.1")),
+        *(f"Lemma {section}.{number}" for section in (3, 4) for number in range(1, 5)),
+        *("Theorem 3.1", "Theorem 4.1"),
+    ),
+    unclaimed={
+        "Assumption 2.1": "`basics-subgradient` and `drp-assumption-1` check that the costs are convex, with bounded "
+        "subgradients",
+        "Assumption 2.2": "it is Lee and Nedić's Assumption 4; see `drp-assumptions-4-5`",
+        "Assumption 2.3": "it is their Assumption 5, with conditions on the steps that a run's caveats check",
+        "Assumption 2.4": "it is their Assumption 2; see `drp-assumption-2`",
+        "Assumption 2.5": "it is their Assumption 3; see `drp-assumption-3` and `drp-assumption-3-printed`",
+        "Proposition 2.2": ROBBINS_SIEGMUND,
+        "Proposition 2.3": "it is the portmanteau lemma, on limits of distributions, and has no algorithm or finite "
+        "inequality in it; it serves to show that the limit is feasible, which the theorems' claims check",
+    },
+)
 _FEASIBILITY_FAULTS = ("no projection", "a reflection for a projection", "row-stochastic weights")
-_OPTIMALITY_FAULTS = ("a flipped gradient", "row-stochastic weights")
+_OPTIMALITY_FAULTS = (*OBJECTIVE_FAULTS, "row-stochastic weights", "no mixing")
 _parameters = st.sampled_from([1.0, 1 / 64, 0.25, 4.0])
 
 
@@ -56,102 +79,127 @@ def _prox_move(now: Moment) -> Array:
 
 
 def _about_lemmas(make: Maker, parameters: int) -> dict[str, Any]:
-    cases = st.tuples(step_cases(_nonsmooth), *[_parameters] * parameters)
+    choices = [(4.0, 4.0, 4.0), (1 / 64, 1 / 64, 1.0), (1 / 64, 1.0, 1.0)]
     return {
-        "cases": cases,
+        "cases": st.tuples(step_cases(_nonsmooth), *[_parameters] * parameters),
+        "stored": lambda: [(case, *choice[:parameters]) for case in telling_cases(False, True) for choice in choices],
         "subject": make,
-        "broken": broken(make, "a flipped gradient", "a reflection for a projection"),
+        "broken": broken(make, *OBJECTIVE_FAULTS, "a reflection for a projection"),
     }
 
 
-def _common_terms(now: Moment, tau: float, eta: float) -> tuple[Array, Array]:
-    lhs = squared(now.after - now.target) + 2 * now.alpha * (now.values(now.z) - now.values(now.target))
-    return lhs, squared(now.v - now.target) + (1 / tau + 1 / eta) * (
-        _bound(now) * now.alpha
-    ) ** 2 + tau * now.infeasibility
+def _common_terms(now: Moment, tau: float, eta: float) -> dict[str, Any]:
+    return {
+        "drift": (1 / tau + 1 / eta) * (_bound(now) * now.alpha) ** 2,
+        "distance to z": tau * now.infeasibility,
+        "move": -squared(now.after - now.v),
+    }
 
 
-_LIPSCHITZ = "Lipschitz f_i; any tau, eta and mu; every random outcome is checked"
+_LIPSCHITZ = "Lipschitz f_i; z is the projection of v on X; any tau, eta and mu; every random outcome is checked"
+_INCREMENT = "|x - y|^2 - |v - y|^2 + 2 alpha (f(z) - f(y)) <= (1 / tau + 1 / eta) M^2 alpha^2 + tau |v - z|^2"
 
 
 @IIDUKA.claim(
     "lemma-3.1",
     "Lemma 3.1",
-    "the iterate relation of the proximal method",
+    f"for a proximal step from v to x, {_INCREMENT} + (eta + mu - 2) |v - prox(v)|^2 - (1 - 1 / mu) |x - v|^2",
     _LIPSCHITZ,
     **_about_lemmas(RandomProjectedProximal, 3),
 )
 def _proximal_relation(make: Maker, case: tuple[Case, float, float, float]) -> Sides:
     now, (tau, eta, mu) = Moment(make, case[0]), case[1:]
-    (lhs, rhs), move = _common_terms(now, tau, eta), squared(now.after - now.v)
-    return Sides(lhs + 2 * _prox_move(now) + move, rhs + (eta + mu) * _prox_move(now) + move / mu)
+    terms, prox_move = _common_terms(now, tau, eta), _prox_move(now)
+    terms |= {"prox move": -2 * prox_move, "(eta + mu) prox move": (eta + mu) * prox_move}
+    return Sides(now.increment(now.z), terms | {"move / mu": -terms["move"] / mu})
 
 
 @IIDUKA.claim(
     "lemma-4.1",
     "Lemma 4.1",
-    "the iterate relation of the subgradient method",
+    f"for a subgradient step from v to x, {_INCREMENT} + (eta - 1) |x - v|^2",
     _LIPSCHITZ,
     **_about_lemmas(RandomProjectedSubgradient, 2),
 )
 def _subgradient_relation(make: Maker, case: tuple[Case, float, float]) -> Sides:
     now, (tau, eta) = Moment(make, case[0]), case[1:]
-    (lhs, rhs), move = _common_terms(now, tau, eta), squared(now.after - now.v)
-    return Sides(lhs + move, rhs + eta * move)
+    terms = _common_terms(now, tau, eta)
+    return Sides(now.increment(now.z), terms | {"eta move": -eta * terms["move"]})
 
 
-def _gain_and_allowance(now: Moment, proximal: bool) -> tuple[float, float]:
+def _gains_and_allowances(now: Moment, proximal: bool) -> tuple[dict[str, float], dict[str, float]]:
     """The terms in gamma^(1) and gamma^(2) that the step gains, and those in alpha^2 and D that it may lose."""
-    noise = now.m * (_bound(now) * now.alpha) ** 2
+    noise, outside = now.m * (_bound(now) * now.alpha) ** 2, now.infeasibility.sum()
     if proximal:  # tau = 1 / (6 c), eta = 1 / 3, mu = 3 / 2
-        return now.infeasibility.sum() / (6 * now.c) + _prox_move(now).sum() / 6, (
-            6 * now.c + 3
-        ) * noise + now.disagreement_cost / 3
-    return now.infeasibility.sum() / (4 * now.c), (
-        2 * now.c + 4
-    ) * noise + 0.75 * now.disagreement_cost  # tau = 1 / (2 c), eta = 1 / 4
+        gains = {"feasibility": -outside / (6 * now.c), "prox move": -_prox_move(now).sum() / 6}
+        return gains, {"drift": (6 * now.c + 3) * noise} | now.correction(1 / 3)
+    # tau = 1 / (2 c), eta = 1 / 4
+    return {"feasibility": -outside / (4 * now.c)}, {"drift": (2 * now.c + 4) * noise} | now.correction(0.75)
 
 
 def _feasibility(now: Moment, proximal: bool) -> Sides:
-    gain, allowance = _gain_and_allowance(now, proximal)
-    return Sides(now.next_infeasibility.sum() + gain, now.squared_distance(now.x).sum() + allowance)
+    gains, allowances = _gains_and_allowances(now, proximal)
+    return Sides(now.next_infeasibility.sum() - now.squared_distance(now.x).sum(), gains | allowances)
 
 
-def _optimality(now: Moment, proximal: bool, with_gain: bool) -> Sides:
-    gain, allowance = _gain_and_allowance(now, proximal)
-    rhs = squared(now.x - now.target).sum() + 4 * _bound(now) * now.alpha * now.spread + allowance
-    return Sides(now.next_distance.sum() + 2 * now.alpha * now.suboptimality + with_gain * gain, rhs)
+def _optimality(now: Moment, proximal: bool, with_gains: bool) -> Sides:
+    gains, allowances = _gains_and_allowances(now, proximal)
+    terms = allowances | {"disagreement": 4 * _bound(now) * now.alpha * now.spread}
+    return Sides(now.total_increment, terms | gains if with_gains else terms)
 
 
-def _state_claims(make: Maker, section: int, feasibility: int, optimality: int) -> None:
+def _state_steps(make: Maker, section: int, feasibility: int, optimality: int) -> None:
     proximal = make is RandomProjectedProximal
 
-    def about(name: str, place: str, statement: str, faults: tuple[str, ...]) -> Any:
-        return supermartingale(IIDUKA, name, place, statement, make, _nonsmooth, faults)
+    def about(name: str, place: str, statement: str, faults: tuple[str, ...], *unneeded: dict[str, str]) -> Any:
+        return supermartingale(IIDUKA, name, place, statement, make, _nonsmooth, faults, *unneeded)
 
     falls = "E sum dist^2(x_i, X) falls with sum dist^2(v_i, X), up to a term in alpha^2"
     about(str(feasibility), f"({feasibility})", falls, _FEASIBILITY_FAULTS)(lambda now: _feasibility(now, proximal))
     falls = "E sum |x_i - x*|^2 falls with f(mean z) - f*, up to terms in the disagreement and alpha^2"
-    about(str(optimality), f"({optimality})", falls, _OPTIMALITY_FAULTS)(lambda now: _optimality(now, proximal, False))
+    about(str(optimality), f"({optimality})", falls, _OPTIMALITY_FAULTS, OUTWEIGHED)(
+        lambda now: _optimality(now, proximal, False)
+    )
     both = f"({feasibility}), and ({optimality}) with the further gain in feasibility"
-    about(
-        f"proposition-{section}.1", f"Proposition {section}.1", both, (*_FEASIBILITY_FAULTS[:2], *_OPTIMALITY_FAULTS)
-    )(lambda now: _feasibility(now, proximal) & _optimality(now, proximal, True))
-    IIDUKA.claim(
-        f"theorem-{section}.1",
+    faults = (*_FEASIBILITY_FAULTS[:2], *_OPTIMALITY_FAULTS)
+    about(f"proposition-{section}.1", f"Proposition {section}.1", both, faults, OUTWEIGHED)(
+        lambda now: _feasibility(now, proximal) & _optimality(now, proximal, True)
+    )
+
+
+def _state_limits(make: Maker, section: int) -> None:
+    runs, proximal = LongRuns(IIDUKA, make, smooth=False), make is RandomProjectedProximal
+    runs.claim(
+        f"Lemma {section}.2",
+        "sum dist^2(v_i, X) is finite" + ", and so is sum |v_i - prox(v_i)|^2" * proximal,
+        finite_sums(Window.infeasibility, *[Window.squared_prox_move] * proximal),
+        "no projection",
+    )
+    runs.claim(
+        f"Lemma {section}.3",
+        "sum |x_i(k + 1) - v_i|^2 and sum alpha_k |v_i - mean v| are finite",
+        finite_sums(Window.squared_move, Window.weighted_disagreement),
+        "no mixing",
+    )
+    runs.claim(
+        f"Lemma {section}.4",
+        "|x_i - x*| settles, and f(mean z) tends to f*",
+        vanishing(Window.swing, Window.suboptimality),
+        "a biased gradient",
+    )
+    runs.claim(
         f"Theorem {section}.1",
-        "on weighted l1 costs, every agent converges to the optimum",
-        trends.ASSUMPTIONS,
-        cases=trend_cases("turns", "path", smooth=False),
-        subject=make,
-        broken=broken(make, "no projection"),
-        kind="trend",
-        examples=2,
-    )(convergence())
+        f"on weighted l1 costs, every agent converges to the optimum, and ends within {NEAR} of it",
+        vanishing(Window.error),
+        *OBJECTIVE_FAULTS,
+        "no projection",
+    )
 
 
-_state_claims(RandomProjectedProximal, 3, 5, 8)
-_state_claims(RandomProjectedSubgradient, 4, 18, 20)
+_state_steps(RandomProjectedProximal, 3, 5, 8)
+_state_steps(RandomProjectedSubgradient, 4, 18, 20)
+_state_limits(RandomProjectedProximal, 3)
+_state_limits(RandomProjectedSubgradient, 4)
 
 
 def _printed_range(dim: int) -> float:
@@ -178,6 +226,7 @@ def _balls_hold_origin(spread: Any, seed: int) -> Sides:
     subject=_printed_range,
     stored=lambda: [0],
     corrected="section-5",
+    slip="typo",
 )
 def _two_balls_meet(spread: Any, seed: int) -> Sides:
     first, second = generator(seed, "centres").uniform(-1, 1, (2, 100)) * spread(100)
