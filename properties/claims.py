@@ -8,7 +8,10 @@ import pytest
 from hypothesis import settings
 
 import theorylab as tl
+from properties import cross
 from theorylab.theory.claim import with_terms_scaled
+from theorylab.theory.cross import is_about_algorithm
+from theorylab.verdicts import overall
 
 # Which file checks which claims, by the start of their ids. The first match counts.
 HOMES = {
@@ -29,21 +32,26 @@ def home_of(id):
     return next(home for home, pattern in HOMES.items() if re.match(pattern, id))
 
 
-def assert_terms_are_witnessed(claim, result):
-    """The stored cases alone reject the deletion of any term, but for those that the claim lists as unneeded."""
-    assert claim.unneeded.keys() <= result.terms.keys()
-    if not result.terms:
-        return
-    # Each stored case is evaluated once, and not once for each term.
+def stored_part(claim):
+    """The claim on its stored cases alone. They are evaluated once, however often it is checked."""
     evaluated = [claim.sides(claim.subject, case) for case in claim.stored()]
-    stored = replace(claim, cases=None, stored=lambda: evaluated, sides=lambda _, sides: sides)
-    needs = tl.check_claim(stored).terms
-    for term, need in result.terms.items():
-        if term in claim.unneeded:
-            assert need is None or need <= 0, f"a case needs {term!r}; store it: {result.witnesses[term]}"
+    return replace(claim, cases=None, stored=lambda: evaluated, sides=lambda _, sides: sides)
+
+
+def assert_terms_are_witnessed(stored, generated):
+    """The stored cases reject the deletion of any term, but for those that the claim lists as unneeded."""
+    found = tl.check_claim(stored)
+    terms = found.terms.keys() | generated.terms.keys()
+    assert stored.unneeded.keys() <= terms
+    for term in terms:
+        if term in stored.unneeded:
+            assert (found.terms.get(term) or 0) <= 0, f"a stored case needs {term!r}"
+            assert (generated.terms.get(term) or 0) <= 0, (
+                f"store this, as it needs {term!r}: {generated.witnesses[term]}"
+            )
         else:
-            assert needs.get(term), f"no stored case has the term {term!r}"
-            factor = 2 / needs[term] if term in result.gains else 0
+            assert found.terms.get(term), f"no stored case has the term {term!r}"
+            factor = 2 / found.terms[term] if term in found.gains else 0
             assert tl.check_claim(with_terms_scaled(stored, {term: factor})).verdict == "fail", term
 
 
@@ -54,10 +62,18 @@ def claim_tests(home):
 
     @pytest.mark.parametrize("claim", claims, ids=lambda claim: claim.id)
     def test_claim(claim):
-        result = tl.check_claim(claim, examples=claim.examples * effort, seed=seed, steer=not quick)
-        assert result.verdict == ("refuted" if claim.corrected else "pass"), (seed, result)
-        assert claim.corrected in (None, *tl.claims())
-        assert_terms_are_witnessed(claim, result)
+        stored = stored_part(claim)
+        if claim.corrected:
+            assert tl.check_claim(stored).verdict == "refuted"
+            assert claim.corrected in tl.claims()
+            return
+        generated = tl.check_claim(
+            replace(claim, stored=tuple), examples=claim.examples * effort, seed=seed, steer=not quick
+        )
+        assert overall([tl.check_claim(stored).verdict, generated.verdict]) == "pass", (seed, generated)
+        assert_terms_are_witnessed(stored, generated)
+        if not quick and is_about_algorithm(claim):
+            assert "UNEXPLAINED" not in (found := cross.outcomes(claim, seed)), found
 
     pairs = [pytest.param(claim, name, id=f"{claim.id}: {name}") for claim in claims for name in claim.broken]
 

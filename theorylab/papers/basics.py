@@ -14,6 +14,7 @@ from theorylab.networks.spectrum import spectral_gap
 from theorylab.optimum.certified import solve
 from theorylab.problems.losses import LOSSES
 from theorylab.problems.objectives import Objective, Quadratic
+from theorylab.problems.polyhedra import Hyperplane
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Sets
 from theorylab.theory import strategies
@@ -43,39 +44,45 @@ def _relaxed(factor: float) -> Any:
 
 
 def _about_projections(fault: str, factor: float) -> dict[str, Any]:
-    return {"cases": _sets_and_points, "subject": _project, "broken": {fault: _relaxed(factor)}}
+    return {
+        "cases": _sets_and_points,
+        "subject": _project,
+        "broken": {fault: _relaxed(factor)},
+        # On a hyperplane, Pythagoras makes the inequalities exact.
+        "stored": lambda: [(Hyperplane([1.0, 0.0], 0.0), np.array([[2.0, 1.0], [1.0, 0.0]]))],
+    }
 
 
 @BASICS.claim(
-    "nonexpansive", _LEMMA_1 + "(a)", "|Px - Py| <= |x - y|", **_about_projections("an overshooting projection", 3)
+    "nonexpansive", _LEMMA_1 + "(a)", "|Px - Py| - |x - y| <= 0", **_about_projections("an overshooting projection", 3)
 )
 def _nonexpansive(project: Any, case: tuple[Sets, Array]) -> Sides:
     (x, y), (px, py) = case[1], project(*case)
-    return Sides(norm(px - py), norm(x - y))
+    return Sides(norm(px - py) - norm(x - y), 0)
 
 
 @BASICS.claim(
     "firmly-nonexpansive",
     "Iiduka, Section 2.1",
-    "|Px - Py|^2 + |(x - Px) - (y - Py)|^2 <= |x - y|^2",
+    "|Px - Py|^2 - |x - y|^2 <= -|(x - Px) - (y - Py)|^2",
     **_about_projections("a reflection", 2),
 )
 def _firmly_nonexpansive(project: Any, case: tuple[Sets, Array]) -> Sides:
     (x, y), (px, py) = case[1], project(*case)
-    return Sides(squared(px - py) + squared(x - px - y + py), squared(x - y))
+    return Sides(squared(px - py) - squared(x - y), {"moves": -squared(x - px - y + py)})
 
 
 @BASICS.claim(
     "projection-progress",
     _LEMMA_1 + "(b)",
-    "|Px - y|^2 + |Px - x|^2 <= |x - y|^2",
+    "|Px - y|^2 - |x - y|^2 <= -|Px - x|^2",
     "y in the set",
     **_about_projections("a reflection", 2),
 )
 def _progress(project: Any, case: tuple[Sets, Array]) -> Sides:
     sets, (x, y) = case
     px, y = project(sets, x), sets.project(y)
-    return Sides(squared(px - y) + squared(px - x), squared(x - y))
+    return Sides(squared(px - y) - squared(x - y), {"move": -squared(px - x)})
 
 
 @BASICS.claim("idempotent", "definition", "PPx = Px", **_about_projections("half a projection", 0.5))
@@ -141,7 +148,7 @@ def _gaps(gap_of: Any, case: tuple[str, int]) -> Sides:
 @BASICS.claim(
     "subgradient",
     "definition",
-    "f(x) + <g(x), y - x> <= f(y), for every kind of objective",
+    "f(x) + <g(x), y - x> - f(y) <= 0, for every kind of objective",
     cases=objectives_and_points,
     subject=lambda objective, x: objective.subgradient(x),
     broken={
@@ -152,4 +159,4 @@ def _gaps(gap_of: Any, case: tuple[str, int]) -> Sides:
 )
 def _subgradient(subgradient: Any, case: tuple[Objective, Array]) -> Sides:
     objective, (x, y) = case
-    return Sides(objective.values(x) + dot(subgradient(objective, x), y - x), objective.values(y))
+    return Sides(objective.values(x) + dot(subgradient(objective, x), y - x) - objective.values(y), 0)

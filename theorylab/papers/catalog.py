@@ -1,11 +1,12 @@
-"""All the built-in claims."""
+"""All the built-in claims. Importing a paper's modules adds their claims to it."""
 
 from dataclasses import replace
 
 from theorylab.papers.basics import BASICS
-from theorylab.papers.diffusion import steady_state  # noqa: F401  (these modules add to their papers' claims)
-from theorylab.papers.diffusion.setting import TS
-from theorylab.papers.dual_averaging import fixed_network, random_network, spectra  # noqa: F401
+from theorylab.papers.diffusion import optima, setting, steady_state  # noqa: F401
+from theorylab.papers.diffusion import survivals as diffusion_survivals  # noqa: F401
+from theorylab.papers.diffusion.cases import TS
+from theorylab.papers.dual_averaging import fixed_network, mirror_step, random_network, spectra, survivals  # noqa: F401
 from theorylab.papers.dual_averaging.cases import DAW
 from theorylab.papers.gossip.convergence import GRP
 from theorylab.papers.random_projection import convergence  # noqa: F401

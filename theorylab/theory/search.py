@@ -11,6 +11,7 @@ from hypothesis.errors import Flaky
 from hypothesis.strategies import SearchStrategy
 
 from theorylab.algorithms.catalog import describe_failure
+from theorylab.displayable import Displayable
 from theorylab.errors import InputError
 from theorylab.theory.seeded import explore
 from theorylab.theory.sides import Need, Sides
@@ -21,7 +22,7 @@ _NO_SCORE = -1000.0  # below the arcsinh of any float
 
 
 @dataclass(frozen=True)
-class ClaimResult:
+class ClaimResult(Displayable):
     """What the search found.
 
     Attributes:

@@ -12,6 +12,7 @@ from theorylab.errors import InputError
 
 ROUNDING = 1e-10
 FALSE_ALARM = 1e-9
+STANDARD_ERRORS = 6
 
 
 class Need(NamedTuple):
@@ -116,3 +117,9 @@ class Sides:
         for name in factors.keys() & self.terms.keys():
             scaled.rhs = scaled.rhs + (factors[name] - 1) * self.terms[name]
         return scaled
+
+
+def on_average(samples: Array, bound: Any) -> Sides:
+    """The expectation of independent samples, along the first axis, is within the bound, give or take their scatter."""
+    mean, error = samples.mean(axis=0), samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return Sides(mean, bound, STANDARD_ERRORS * error + ROUNDING * np.abs(mean) + 1e-12)

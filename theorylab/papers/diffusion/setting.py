@@ -1,4 +1,4 @@
-"""Penalized diffusion: its assumptions, and how the penalized optimum nears the true one."""
+"""Penalized diffusion: its assumptions, and the settings of its simulation."""
 
 from typing import Any
 
@@ -8,36 +8,15 @@ from hypothesis import strategies as st
 from theorylab.algorithms.diffusion import PenalizedDiffusion, curvature_range
 from theorylab.arrays import Array, Matrix, dot, norm, squared
 from theorylab.engine.expectation import enumerate_step
-from theorylab.networks.build import network
 from theorylab.networks.weights import degrees, metropolis
-from theorylab.optimum.certified import solve_penalized
 from theorylab.papers.basics import small_graphs
-from theorylab.problems.noise import GradientNoise, Noise, StreamingLms
-from theorylab.problems.objectives import Quadratic
-from theorylab.problems.penalties import PENALTIES, AgentPenalties, Penalty
-from theorylab.problems.polyhedra import HalfSpace
+from theorylab.papers.diffusion.cases import TS, convex_cases, noises, on_a_line, penalties, with_noise
+from theorylab.problems.noise import GradientNoise, Noise
+from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.theory import strategies
-from theorylab.theory.claim import Paper, Sides
+from theorylab.theory.claim import Sides
 from theorylab.theory.strategies import Case
-from theorylab.theory.trends import TrendCase, trend_cases
-
-TS = Paper("ts", "Towfic and Sayed", "Penalized diffusion")
-convex_cases = strategies.cases({"strongly_convex", "static_network"}, max_dim=2)
-penalties = st.builds(Penalty, st.sampled_from(PENALTIES), st.just(0.25))
-noises = st.builds(GradientNoise, st.sampled_from([1.0, 0.0625]), st.sampled_from([0.0, 0.5])) | st.just(
-    StreamingLms(0.5)
-)
-_etas = st.sampled_from([1.0, 0.0625, 16.0, 256.0])
-
-
-def with_noise(problem: Problem, noise: Noise | None) -> Problem:
-    return Problem(problem.objective, problem.constraints, noise=noise, reach=problem.reach)
-
-
-def one_half_line() -> Problem:
-    """(x - 1)^2 / 2 subject to x <= 0."""
-    return Problem(Quadratic([[[1.0]]], [[1.0]]), HalfSpace([1.0], 0.0))
 
 
 @TS.claim(
@@ -56,7 +35,7 @@ def _cost_curvature(bounds: Any, case: Case) -> Sides:
 
 @TS.claim(
     "assumption-3",
-    "Assumption 3, corrected",
+    "Assumption 3, on a ball",
     "each penalty's Hessian is at most its stated bound, on a stated ball",
     cases=st.tuples(convex_cases, penalties),
     subject=lambda x: float(norm(x).max()),
@@ -64,12 +43,13 @@ def _cost_curvature(bounds: Any, case: Case) -> Sides:
 )
 @TS.claim(
     "assumption-3-printed",
-    "Assumption 3 with the cubic penalty (6)",
-    "one bound holds everywhere; but the second derivative is 6 x, so the bound for any ball (here of radius 1,000) "
-    "fails outside it",
+    "Assumption 3, applied to the cubic penalty (6)",
+    "one bound on its Hessian holds everywhere; but the second derivative is 6 x, so the bound for any ball (here of "
+    "radius 1,000) fails outside it",
     subject=lambda x: 1000.0,
-    stored=lambda: [(Case(one_half_line(), network("complete:1"), np.array([[4000.0]])), Penalty("cubic"))],
+    stored=lambda: [(on_a_line([1.0], cap=0.0, x=4000.0), Penalty("cubic"))],
     corrected="assumption-3",
+    slip="caution",
 )
 def _penalty_curvature(reach_of: Any, pair: tuple[Case, Penalty]) -> Sides:
     case, penalty = pair
@@ -102,6 +82,7 @@ def _primitive(rule: Any, graph: Matrix) -> Sides:
     "gradient noise has mean 0 (41), and E|v|^2 <= alpha |w|^2 + sigma^2 (42), for added noise and for streaming data",
     "every outcome is enumerated",
     cases=st.tuples(convex_cases, noises),
+    stored=lambda: [(on_a_line([0.0], x=1.0), GradientNoise(1.0, 0.5))],
     subject=lambda moments: moments,
     broken={"a model without the term in |w|^2": lambda moments: (0.0, moments[1])},
 )
@@ -114,68 +95,8 @@ def _noise_model(change: Any, pair: tuple[Case, Noise]) -> Sides:
     errors = drawn.state["g"] - problem.objective.subgradient(case.x)
     relative, variance = change(noise.moments(problem.objective, problem.reach))
     return Sides.equal(drawn.expect(errors), 0) & Sides(
-        drawn.expect(squared(errors)), relative * squared(case.x) + variance
+        drawn.expect(squared(errors)), {"relative": relative * squared(case.x), "absolute": variance}
     )
-
-
-def _penalized_point(problem: Problem, eta: float, penalty: Penalty) -> Array:
-    return solve_penalized(problem, eta, penalty).point
-
-
-def _summed_gradient(problem: Problem, point: Array) -> Array:
-    return problem.objective.subgradient(np.tile(point, (problem.agents, 1))).sum(axis=0)
-
-
-_ABOUT_PENALIZED: dict[str, Any] = {
-    "cases": st.tuples(convex_cases, _etas, penalties),
-    "subject": _penalized_point,
-    "broken": {"a point a unit off": lambda *arguments: _penalized_point(*arguments) + 1},
-    "examples": 10,
-}
-
-
-@TS.claim("45", "(45)", "|w(eta) - w| <= 2 |grad J_eta(w)| / lambda_min, for any w", "Assumption 2", **_ABOUT_PENALIZED)
-def _distance_by_gradient(minimizer: Any, triple: tuple[Case, float, Penalty]) -> Sides:
-    case, eta, penalty = triple
-    problem, own = case.problem, AgentPenalties(case.problem.constraints, penalty)  # type: ignore[arg-type]
-    points = np.vstack([case.x, _penalized_point(problem, eta, penalty) + case.x[0] / 1024])
-    gradients = np.array([_summed_gradient(problem, w) + eta * problem.agents * own.mean_gradient(w) for w in points])
-    return Sides(
-        norm(minimizer(problem, eta, penalty) - points), 2 * norm(gradients) / problem.objective.convexity, 1e-7
-    )
-
-
-@TS.claim(
-    "49",
-    "(49)",
-    "|w(eta)| <= 2 |grad J(w*)| / lambda_min + |w*|, whatever eta is",
-    "Assumptions 1 and 2",
-    **_ABOUT_PENALIZED,
-)
-def _bounded(minimizer: Any, triple: tuple[Case, float, Penalty]) -> Sides:
-    case, eta, penalty = triple
-    problem, best = case.problem, case.optimum.point
-    bound = 2 * norm(_summed_gradient(problem, best)) / problem.objective.convexity + norm(best)
-    return Sides(norm(minimizer(problem, eta, penalty)), bound, 1e-6)
-
-
-@TS.claim(
-    "theorem-1",
-    "Theorem 1",
-    "the penalized optimum tends to the true one: each factor of 100 in eta, from 10 to 100,000, at least halves the "
-    "distance",
-    "4 agents with active half-spaces; all three penalties",
-    cases=st.tuples(trend_cases("path"), penalties),
-    subject=_penalized_point,
-    broken={"a capped eta": lambda problem, eta, penalty: _penalized_point(problem, min(eta, 100), penalty)},
-    kind="trend",
-    examples=5,
-)
-def _approaches_optimum(minimizer: Any, pair: tuple[TrendCase, Penalty]) -> Sides:
-    problem, penalty = pair[0].problem, pair[1]
-    best = Case(problem, pair[0].network, problem.start).optimum.point
-    distances = np.array([norm(minimizer(problem, eta, penalty) - best) for eta in (10, 1e3, 1e5)])
-    return Sides(distances[1:], distances[:-1] / 2)
 
 
 def _two_sided(level: Array) -> Array:
@@ -197,6 +118,7 @@ def _two_sided(level: Array) -> Array:
     subject=_two_sided,
     stored=lambda: [np.array([-1.0])],
     corrected="smoothing",
+    slip="typo",
 )
 def _penalizes_violations_only(delta: Any, levels: Array) -> Sides:
     return Sides.equal(np.sign(delta(levels)), levels > 0)
@@ -204,11 +126,12 @@ def _penalizes_violations_only(delta: Any, levels: Array) -> Sides:
 
 @TS.claim(
     "simulation-step-printed",
-    "Section VI",
+    "Section VI, held to (51)",
     "the simulation's mu = 0.01, eta = 30 and rho = 0.01 meet condition (51) for a unit normal",
     subject=PenalizedDiffusion(0.01, 30.0, Penalty("smoothed", 0.01)),
-    stored=lambda: [one_half_line()],
+    stored=lambda: [on_a_line([1.0], cap=0.0).problem],
     corrected="51",
+    slip="caution",
 )
 def _simulation_step(algorithm: PenalizedDiffusion, problem: Problem) -> Sides:
     return Sides(algorithm.mu, min(algorithm.step_limits(problem).values()))

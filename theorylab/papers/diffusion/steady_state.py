@@ -1,5 +1,6 @@
 """Penalized diffusion: contraction, bias and steady state."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,23 +9,24 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.diffusion import COMBINE, ConsensusProjection, PenalizedDiffusion, curvature_range
 from theorylab.arrays import Array, norm, squared
+from theorylab.errors import InputError
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve, solve_penalized
-from theorylab.papers.diffusion.setting import TS, convex_cases, noises, with_noise
-from theorylab.papers.moments import Maker
+from theorylab.papers.diffusion.cases import FACE, TS, FaceCase, convex_cases, face_cases, noises, on_a_line, with_noise
 from theorylab.problems.noise import GradientNoise, Noise
-from theorylab.problems.objectives import Quadratic
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
-from theorylab.theory.claim import Sides
 from theorylab.theory.constants.fixed_points import exact_bias, fixed_point, noiseless_step
+from theorylab.theory.sides import STANDARD_ERRORS, Sides, on_average
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
-from theorylab.theory.trends import TrendCase, trend_cases
 
-_TRIALS = 200
-_STANDARD_ERRORS = 6
+_TRIALS = 64
+_MANY_TRIALS = 1000
 _WITHIN_51 = "Assumptions 2 to 5; mu within (51)"
+_WRONG_OBJECTIVES = ("a flipped gradient", "a constant gradient", "a biased gradient", "only one agent's objective")
+_WRONG_LIMITS = (*_WRONG_OBJECTIVES, "row-stochastic weights", "no mixing", "no penalty")
+Maker = Callable[[PenalizedDiffusion], Any]
 Instance = tuple[Case, PenalizedDiffusion]
 
 
@@ -77,10 +79,17 @@ def _as_consensus(method: PenalizedDiffusion) -> ConsensusProjection:
     return ConsensusProjection(method.mu)
 
 
-def _long_step() -> list[Instance]:
-    """Two agents with weights 1/2, and mu times the curvature at 1.5."""
-    problem = Problem(Quadratic(np.ones((2, 1, 1)), np.zeros((2, 1))))
-    return [(Case(problem, network("complete:2"), np.array([[1.0], [-1.0]])), PenalizedDiffusion(1.5))]
+def _contraction_witnesses() -> list[Instance]:
+    """Agents that disagree, with mu times the curvature at 1.5; and agents that agree, where gamma is attained."""
+    return [
+        (on_a_line([0.0, 0.0], x=[1.0, -1.0]), PenalizedDiffusion(1.5)),
+        (on_a_line([0.0, 0.0], x=1.0), PenalizedDiffusion(0.5)),
+    ]
+
+
+def _on_a_face(noise: Noise | None = None) -> Instance:
+    face = FaceCase(0)
+    return Case(with_noise(face.problem, noise), face.network, np.zeros((4, 4))), PenalizedDiffusion(0.25, 1.0)
 
 
 @TS.claim(
@@ -89,23 +98,27 @@ def _long_step() -> list[Instance]:
     "without noise, a step contracts by gamma in the block-maximum norm",
     _WITHIN_51,
     cases=_instances(),
-    stored=_long_step,
+    stored=_contraction_witnesses,
     subject=_same,
-    broken={"the consensus form": _as_consensus, **broken(_same, "a flipped gradient")},
+    broken={
+        "the consensus form": _as_consensus,
+        **broken(_same, "a flipped gradient", "a constant gradient", "only one agent's objective"),
+    },
 )
 def _contraction(make: Maker, instance: Instance) -> Sides:
     case, method = instance
     step, other = noiseless_step(make(method), case.problem, case.network), case.x[::-1] / 2 + case.feasible  # type: ignore[arg-type]
-    return Sides(
-        norm(step(case.x) - step(other)).max(),
-        _contraction_factor(case.problem, method.mu) * norm(case.x - other).max(),
-    )
+    before, after = norm(case.x - other).max(), norm(step(case.x) - step(other)).max()
+    return Sides(after - before, {"1 - gamma": (_contraction_factor(case.problem, method.mu) - 1) * before})
 
 
 def _settled(algorithm: Any, method: PenalizedDiffusion, problem: Problem, net: Any) -> tuple[Array, Array]:
-    """The penalized optimum, and the algorithm's fixed point."""
+    """The penalized optimum, and the algorithm's fixed point, which is NaN if it has none."""
     optimum = solve_penalized(problem, method.eta, method.penalty).point
-    return optimum, fixed_point(algorithm, problem, net, optimum)
+    try:
+        return optimum, fixed_point(algorithm, problem, net, optimum)
+    except InputError:
+        return optimum, np.full((problem.agents, problem.dim), np.nan)
 
 
 @TS.claim(
@@ -114,11 +127,13 @@ def _settled(algorithm: Any, method: PenalizedDiffusion, problem: Problem, net: 
     "the bias formula gives the fixed point of the algorithm's own step",
     "quadratic costs and penalties, with the same constraints active at the optimum and the fixed point",
     cases=_instances(kinds=("quadratic",)),
+    stored=lambda: [_on_a_face()],
     subject=_same,
     broken={
         "combining at the other time": lambda method: replace(
             method, combine="before" if method.combine == "after" else "after"
-        )
+        ),
+        **broken(_same, *_WRONG_LIMITS, "exact averaging"),
     },
 )
 def _bias_formula(make: Maker, instance: Instance) -> Sides | None:
@@ -128,38 +143,50 @@ def _bias_formula(make: Maker, instance: Instance) -> Sides | None:
     return None if bias is None else Sides.equal(optimum - bias, point, 1e-8)
 
 
-def _squared_errors(
-    algorithm: Any, problem: Problem, net: Any, start: Array, steps: int, target: Array, seed: int
-) -> Array:
-    simulation = Case(problem, net, start, seed=seed).simulation(algorithm, _TRIALS)
+def _squared_errors(algorithm: Any, case: Case, steps: int, trials: int) -> Array:
+    """The squared distances from the start, shaped (trials, agents)."""
+    simulation = case.simulation(algorithm, trials)
     simulation.advance(steps)
-    return squared(simulation.estimate() - target)
+    return squared(simulation.estimate() - case.x)
+
+
+def _noise_floor_witnesses() -> list[Instance]:
+    """Noise of fixed size; noise that grows with the optimum; and, with the optimum at 0, noise that the bias makes."""
+    relative = GradientNoise(0.0, 1 / 16)
+    apart = replace(on_a_line([1.0, -1.0], noise=relative), network=network(weights=(62 * np.eye(2) + 1) / 64))
+    lines = on_a_line([0.0], noise=GradientNoise(1.0)), on_a_line([1.0], noise=relative), apart
+    return [_on_a_face(GradientNoise(1 / 64)), *((case, PenalizedDiffusion(0.5)) for case in lines)]
 
 
 @TS.claim(
     "90",
     "(90)",
-    "the mean-square distance to the fixed point is at most mu^2 |b| / (1 - gamma^2 - 2 mu^2 alpha)",
-    f"{_WITHIN_51}; {_TRIALS} trials of 100 steps from the fixed point, with a margin of {_STANDARD_ERRORS} standard "
-    "errors",
+    "the mean-square distance to the fixed point is at most mu^2 |b| / (1 - gamma^2 - 2 mu^2 alpha), with b of (87)",
+    f"{_WITHIN_51}; {_MANY_TRIALS:,} trials of 64 steps from the fixed point, with a margin of {STANDARD_ERRORS} "
+    "standard errors",
     cases=_instances(noisy=True),
+    stored=_noise_floor_witnesses,
     subject=_same,
-    broken=broken(_same, "amplified noise"),
+    broken=broken(_same, *_WRONG_LIMITS, "exact averaging", "amplified noise"),
     kind="statistical",
-    examples=10,
+    examples=8,
 )
 def _noise_floor(make: Maker, instance: Instance) -> Sides:
     (case, method), problem = instance, instance[0].problem
     (optimum, point), (relative, variance) = _settled(method, method, problem, case.network), _noise_moments(problem)
     mixes = np.linalg.matrix_power(case.network.weights.toarray(), 2 if method.combine == "both" else 1)  # type: ignore[attr-defined]
-    b = 2 * relative * mixes @ squared(optimum - point) + variance + 2 * relative * squared(optimum)
-    bound = method.mu**2 * b.max() / (1 - _contraction_factor(problem, method.mu) ** 2 - 2 * method.mu**2 * relative)
-    errors = _squared_errors(make(method), problem, case.network, point, 100, point, case.seed)
-    return Sides(errors.mean(axis=0), bound, _STANDARD_ERRORS * errors.std(axis=0) / np.sqrt(_TRIALS) + 1e-12)
+    b = {
+        "absolute noise": variance,
+        "noise at the optimum": 2 * relative * squared(optimum),
+        "noise from the bias": 2 * relative * (mixes @ squared(optimum - point)).max(),
+    }
+    gain = method.mu**2 / (1 - _contraction_factor(problem, method.mu) ** 2 - 2 * method.mu**2 * relative)
+    errors = _squared_errors(make(method), replace(case, x=point), 64, _MANY_TRIALS)
+    return on_average(errors, {name: gain * part for name, part in b.items()})
 
 
 def _about_trends(*faults: str) -> dict[str, Any]:
-    cases = st.tuples(trend_cases("path"), st.sampled_from(COMBINE))
+    cases = st.tuples(face_cases, st.sampled_from(COMBINE))
     return {"cases": cases, "subject": _same, "broken": broken(_same, *faults), "kind": "trend", "examples": 2}
 
 
@@ -167,10 +194,10 @@ def _about_trends(*faults: str) -> dict[str, Any]:
     "124",
     "(124)",
     "the bias is O(mu): from mu = 0.001 to 0.0001, bias / mu changes by at most a tenth",
-    "4 agents with active half-spaces; eta = 2",
-    **_about_trends("row-stochastic weights"),
+    f"{FACE}; eta = 2",
+    **_about_trends("a biased gradient", "row-stochastic weights", "no mixing", "no penalty"),
 )
-def _bias_order(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
+def _bias_order(make: Maker, pair: tuple[FaceCase, str]) -> Sides:
     methods = [PenalizedDiffusion(mu, 2.0, combine=pair[1]) for mu in (1e-3, 1e-4)]
     first, second = (
         np.linalg.norm(np.subtract(*_settled(make(m), m, pair[0].problem, pair[0].network))) / m.mu for m in methods
@@ -178,12 +205,10 @@ def _bias_order(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
     return Sides(abs(second - first), first / 10)
 
 
-def _steady_error(make: Maker, case: TrendCase, method: PenalizedDiffusion, target: Array) -> float:
+def _steady_error(make: Maker, case: FaceCase, method: PenalizedDiffusion, target: Array) -> float:
     """The mean-square error, some time constants after a start at the target."""
-    problem = with_noise(case.problem, GradientNoise(1.0, 0.1))
-    return float(
-        _squared_errors(make(method), problem, case.network, target, round(4 / method.mu), target, case.seed).mean()
-    )
+    noisy = Case(with_noise(case.problem, GradientNoise(1.0, 0.1)), case.network, target, seed=case.seed)
+    return float(_squared_errors(make(method), noisy, round(4 / method.mu), _TRIALS).mean())
 
 
 @TS.claim(
@@ -191,10 +216,10 @@ def _steady_error(make: Maker, case: TrendCase, method: PenalizedDiffusion, targ
     "Theorem 2",
     "the mean-square distance to the penalized optimum is O(mu) + O((eta mu)^2): an eighth of mu leaves at most a "
     "quarter of it",
-    "4 agents with active half-spaces; eta = 2; mu = 0.04 and 0.005",
-    **_about_trends("no penalty"),
+    f"{FACE}; eta = 2; mu = 0.04 and 0.005",
+    **_about_trends(*_WRONG_LIMITS),
 )
-def _steady_state(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
+def _steady_state(make: Maker, pair: tuple[FaceCase, str]) -> Sides:
     target = solve_penalized(pair[0].problem, 2.0, Penalty()).point
     first, second = (
         _steady_error(make, pair[0], PenalizedDiffusion(mu, 2.0, combine=pair[1]), target) for mu in (0.04, 0.005)
@@ -206,10 +231,10 @@ def _steady_state(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
     "56",
     "(56)",
     "with eta = mu^-theta the mean-square distance to the true optimum tends to 0: an eighth of mu at least halves it",
-    "4 agents with active half-spaces; theta = 1/2; mu = 0.04 and 0.005",
-    **_about_trends("no penalty"),
+    f"{FACE}; theta = 1/2; mu = 0.04 and 0.005",
+    **_about_trends(*_WRONG_LIMITS),
 )
-def _vanishing_error(make: Maker, pair: tuple[TrendCase, str]) -> Sides:
+def _vanishing_error(make: Maker, pair: tuple[FaceCase, str]) -> Sides:
     target = solve(pair[0].problem).point
     first, second = (
         _steady_error(make, pair[0], PenalizedDiffusion(mu, mu**-0.5, combine=pair[1]), target) for mu in (0.04, 0.005)

@@ -17,17 +17,30 @@ from theorylab.arrays import Array
 from theorylab.engine.environment import World
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
-from theorylab.networks.base import Network
-from theorylab.networks.build import network
+from theorylab.networks.base import Network, StaticNetwork
 from theorylab.problems.instances import origin_ball
 from theorylab.problems.polyhedra import Box, Simplex
 from theorylab.problems.problem import Problem
 from theorylab.problems.regularizers import Regularizer
-from theorylab.problems.samples import SampleLoss
 from theorylab.theory import strategies
 from theorylab.theory.claim import Paper
 
-DAW = Paper("daw", "Duchi, Agarwal and Wainwright", "Dual Averaging for Distributed Optimization")
+DAW = Paper(
+    "daw",
+    "Duchi, Agarwal and Wainwright",
+    "Dual Averaging for Distributed Optimization",
+    numbered=(
+        *(f"Theorem {number}" for number in range(1, 5)),
+        "Corollary 1",
+        "Proposition 1",
+        "Proposition 2",
+        *(f"Lemma {number}" for number in range(2, 7)),  # there is no Lemma 1
+    ),
+    unclaimed={
+        "Corollary 1(c) and (d)": "They give orders with no constants, for random families of graphs. The `topologies` "
+        "study measures them."
+    },
+)
 Maker = Callable[..., Algorithm]
 
 
@@ -61,6 +74,10 @@ class RunCase:
         """psi(x*) / alpha(T)"""
         return float(self.problem.mirror.value(self.comparator) / self.alphas[-1])
 
+    def optimization_terms(self) -> dict[str, float]:
+        """The terms that one agent alone would have too: psi(x*) / alpha(T), and L^2 sum alpha(t - 1) / 2."""
+        return {"start": self.start_cost, "gradients": self.problem.lipschitz**2 * self.earlier_alphas.sum() / 2}
+
     def env(self, trials: int) -> Env:
         return World(Setup.of(self.problem, self.network, trials, compiled=False)).env(0)
 
@@ -77,17 +94,32 @@ class RunCase:
 class Trajectory:
     """x(t), z(t) and the running average for t = 1..T, and the central sequence y(t) of (15)."""
 
-    def __init__(self, make: Maker, case: RunCase, sign: float = 1.0) -> None:
+    def __init__(self, make: Maker, case: RunCase) -> None:
+        self.case = case
         simulation, states = case.simulation(make(case.schedule)), []
         for _ in range(case.steps):
             states.append(simulation.state)
             simulation.advance(1)
         self.x, self.z = (np.concatenate([state[name] for state in states]) for name in ("x", "z"))
         self.average, self.last_z = simulation.estimate()[0], simulation.state["z"][0]
-        mean = np.broadcast_to(self.z.mean(axis=1, keepdims=True), self.z.shape)
-        self.deviations = case.problem.mirror.dual_norm(mean - self.z)
-        weights = np.arange(case.steps)[:, None, None]
-        self.y = case.env(case.steps).mirror(sign * mean, case.earlier_alphas[:, None, None], weights)[:, 0]  # type: ignore[arg-type]
+        self.mean_z = np.broadcast_to(self.z.mean(axis=1, keepdims=True), self.z.shape)
+        self.deviations = case.problem.mirror.dual_norm(self.mean_z - self.z)
+        self.y = self.central(case.earlier_alphas)
+
+    def central(self, alphas: Any, sign: float = 1.0) -> Array:
+        """The mirror step on the mean z(t), with these steps."""
+        weights: Any = np.arange(self.case.steps)[:, None, None]
+        return self.case.env(self.case.steps).mirror(sign * self.mean_z, alphas[:, None, None], weights)[:, 0]
+
+
+def slowed(net: Any, share: float) -> StaticNetwork:
+    """The network with each weight between two agents multiplied by `share`."""
+    return StaticNetwork((1 - share) * np.eye(net.agents) + share * net.weights.toarray())
+
+
+def _static_networks(agents: int) -> st.SearchStrategy[Network]:
+    """The network terms of a bound matter only where mixing is slow."""
+    return st.builds(slowed, strategies.networks(agents, {"static_network"}), st.sampled_from([1.0, 1.0, 1 / 64]))
 
 
 @st.composite
@@ -108,14 +140,14 @@ def problems(draw: st.DrawFn, agents: int, composite: bool = False, **options: A
 def run_cases(
     draw: st.DrawFn,
     steps: st.SearchStrategy[int],
-    networks: Any = None,
+    networks: Any = _static_networks,
     composite: bool = False,
     least_agents: int = 1,
     **options: Any,
 ) -> RunCase:
     agents = draw(st.integers(least_agents, 5))
     problem = draw(problems(agents, composite, **options))
-    net = draw(networks(agents) if networks else strategies.networks(agents, {"static_network"}))
+    net = draw(networks(agents))
     schedule = Schedule(draw(st.sampled_from([1.0, 0.25, 1 / 32, 4.0])), draw(st.sampled_from([0.5, 0.0, 1.0])))
     # Far along the mean slope lies the optimum of a linear loss, against which the bounds are tightest.
     downhill = -16 * problem.objective.subgradient(np.zeros((agents, problem.dim))).mean(axis=0)
@@ -123,10 +155,5 @@ def run_cases(
     return RunCase(problem, net, schedule, draw(steps), target, draw(st.integers(0, 99)))
 
 
-def linear_case(
-    slopes: list[float], steps: int, schedule: Schedule, net: Network | None = None, **options: Any
-) -> RunCase:
-    """f_i(x) = slopes[i] x on [-1, 1], compared with x* = -1."""
-    objective = SampleLoss("linear", np.array(slopes)[:, None], np.ones(len(slopes)))
-    problem = Problem(objective, origin_ball(1, 1.0), **options)
-    return RunCase(problem, net or network(f"complete:{len(slopes)}"), schedule, steps, np.array([-1.0]))
+def per_step(terms: dict[str, Any], case: RunCase) -> dict[str, Any]:
+    return {name: term / case.steps for name, term in terms.items()}

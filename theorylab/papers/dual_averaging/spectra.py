@@ -38,7 +38,7 @@ def _normalized_spectrum(adjacency: Matrix) -> Array:
             1, second_eigenpair((weights + weights.T) / 2)[0]
         )
     },
-    stored=lambda: [(StaticNetwork(np.array([[0.1, 0.9], [0.9, 0.1]])), 3)],
+    stored=lambda: [(StaticNetwork(np.array([[0.1, 0.9], [0.9, 0.1]])), 3), (network("complete:64", "lazy"), 1)],
 )
 def _mixing(gap_of: Any, case: tuple[StaticNetwork, int]) -> Sides:
     net, steps = case
@@ -47,7 +47,7 @@ def _mixing(gap_of: Any, case: tuple[StaticNetwork, int]) -> Sides:
     lengths = root * np.linalg.norm(deviation, axis=0)
     # Where sigma_2 is near 0 it comes from its square, and is good to the root of the rounding error.
     return Sides(np.abs(deviation).sum(axis=0), lengths) & Sides(
-        lengths, root * (1 - gap_of(net.weights)) ** steps, 1e-7
+        lengths, {"sigma_2^t": root * (1 - gap_of(net.weights)) ** steps}, 1e-7
     )
 
 
@@ -58,6 +58,7 @@ def _mixing(gap_of: Any, case: tuple[StaticNetwork, int]) -> Sides:
     cases=small_graphs,
     subject=max_degree,
     broken={"lazy weights": lazy},
+    stored=lambda: [build_family("cycle:8")],
 )
 def _lemma_4(rule: Any, adjacency: Matrix) -> Sides:
     spectrum, degree = _normalized_spectrum(adjacency), degrees(adjacency)
@@ -65,7 +66,7 @@ def _lemma_4(rule: Any, adjacency: Matrix) -> Sides:
         1 - degree.min() * spectrum[1] / (degree.max() + 1),
         degree.max() * spectrum[-1] / (degree.max() + 1) - 1,
     )
-    return Sides(1 - spectral_gap(rule(adjacency)), max(slow, alternating))
+    return Sides(-spectral_gap(rule(adjacency)), {"least gap": max(slow, alternating) - 1})
 
 
 @DAW.claim(
@@ -75,13 +76,13 @@ def _lemma_4(rule: Any, adjacency: Matrix) -> Sides:
     cases=small_graphs,
     subject=lambda adjacency: _normalized_spectrum(adjacency)[1],
     broken={"the unnormalized Laplacian": lambda adjacency: np.linalg.eigvalsh(laplacian(adjacency).toarray())[1]},
-    stored=lambda: [build_family("complete:4")],
+    stored=lambda: [build_family("complete:4"), build_family("cycle:6")],
 )
 def _cheeger(eigenvalue_of: Any, adjacency: Matrix) -> Sides:
     inside = np.array(list(itertools.product((0, 1), repeat=adjacency.shape[0])))[1:-1]
     cuts, degree = ((inside @ adjacency) * (1 - inside)).sum(axis=1), degrees(adjacency)
     constant, eigenvalue = (cuts / np.minimum(inside @ degree, (1 - inside) @ degree)).min(), eigenvalue_of(adjacency)
-    return Sides([constant**2 / 2, eigenvalue], [eigenvalue, 2 * constant])
+    return Sides(-eigenvalue, {"h^2 / 2": -(constant**2) / 2}) & Sides(eigenvalue, {"2 h": 2 * constant})
 
 
 _lengths_and_reaches = st.integers(9, 150).flatmap(lambda n: st.tuples(st.just(n), st.integers(1, math.isqrt(n))))
@@ -145,6 +146,7 @@ def _cycle_eigenvalue(formula: Any, case: tuple[int, int]) -> Sides:
     subject=_printed_cosine,
     stored=lambda: [(200, 2)],
     corrected="cycle-eigenvalue",
+    slip="error",
 )
 def _printed_cycle_eigenvalue(formula: Any, case: tuple[int, int]) -> Sides:
     n, k = case

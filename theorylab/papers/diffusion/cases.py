@@ -1,0 +1,79 @@
+"""Cases for the claims about penalized diffusion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from theorylab.chance import generator
+from theorylab.networks.base import StaticNetwork
+from theorylab.networks.build import network
+from theorylab.problems.constraints import Constraints
+from theorylab.problems.instances import random_hessians
+from theorylab.problems.noise import GradientNoise, Noise, StreamingLms
+from theorylab.problems.objectives import Quadratic
+from theorylab.problems.penalties import PENALTIES, Penalty
+from theorylab.problems.polyhedra import HalfSpace
+from theorylab.problems.problem import Problem
+from theorylab.theory import strategies
+from theorylab.theory.claim import Paper
+from theorylab.theory.strategies import Case
+
+TS = Paper(
+    "ts",
+    "Towfic and Sayed",
+    "Penalized diffusion",
+    numbered=(
+        *(f"Assumption {number}" for number in range(1, 6)),
+        *(f"{kind} {number}" for kind in ("Fact", "Theorem", "Remark") for number in (1, 2)),
+    ),
+    unclaimed={
+        "Assumption 1": "It asks only for a feasible problem, and `solve` refuses any other.",
+        "Remark 1 and Remark 2": "They extend the results to networks with one strongly convex cost. They give no step "
+        "condition or constant to check, and leave the proof to another paper.",
+    },
+)
+convex_cases = strategies.cases({"strongly_convex", "static_network"}, max_dim=2)
+penalties = st.builds(Penalty, st.sampled_from(PENALTIES), st.just(0.25))
+noises = st.builds(GradientNoise, st.sampled_from([1.0, 0.0625]), st.sampled_from([0.0, 0.5])) | st.just(
+    StreamingLms(0.5)
+)
+FACE = "4 agents in 4 dimensions, with the optimum inside a face"
+
+
+def with_noise(problem: Problem, noise: Noise | None) -> Problem:
+    return Problem(problem.objective, problem.constraints, noise=noise, reach=problem.reach)
+
+
+def on_a_line(centers: list[float], cap: float | None = None, x: Any = 0.0, noise: Noise | None = None) -> Case:
+    """Agent i has the cost (w - centers[i])^2 / 2, all ask that w <= cap, and all weights are equal."""
+    agents = len(centers)
+    objective = Quadratic(np.ones((agents, 1, 1)), np.array(centers)[:, None])
+    problem = Problem(objective, None if cap is None else HalfSpace([1.0], cap), noise=noise)
+    return Case(problem, network(f"complete:{agents}"), np.zeros((agents, 1)) + np.reshape(x, (-1, 1)))
+
+
+@dataclass(frozen=True)
+class FaceCase:
+    """Two agents each cap a coordinate below its free optimum, and the others' half-spaces are loose.
+
+    So the optimum depends on the constraints and, along the face, on every agent's cost.
+    """
+
+    seed: int
+
+    @cached_property
+    def problem(self) -> Problem:
+        rng = generator(self.seed, "face")
+        objective = Quadratic(random_hessians(rng, rng.uniform(0.5, 1, (4, 4))), 1.5 + rng.uniform(-0.5, 0.5, (4, 4)))
+        caps = np.append(rng.uniform(0, 0.5, 2), [4.0, 4.0])
+        return Problem(objective, Constraints(HalfSpace(np.eye(4), caps), [[agent] for agent in range(4)]))
+
+    @cached_property
+    def network(self) -> StaticNetwork:
+        return network("path:4")
+
+
+face_cases = st.builds(FaceCase, st.integers(0, 999))
