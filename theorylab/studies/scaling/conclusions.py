@@ -44,10 +44,10 @@ def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
     elif protocol != "theorem":
         task += f", with {PROTOCOLS[protocol].label},"
     subject = f"The number T of {unit} that {name} needs {task}"
-    slopes = [f"n^{_number(fit)} on the {curve.graph}" for curve in lead if (fit := curve.fit())]
+    slopes = [f"n^{_number(fit)} on the {curve.place}" for curve in lead if (fit := curve.fit())]
     if not slopes:
         return f"{subject} could not be fitted against n."
-    missing = [curve.graph for curve in lead if not curve.fit()]
+    missing = [curve.place for curve in lead if not curve.fit()]
     return f"{subject} scales like {_listed(slopes)}" + (
         f"; there is no fit on the {_listed(missing)}." if missing else "."
     )
@@ -55,7 +55,7 @@ def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
 
 def _place(curve: Curve, lead: Sequence[Curve]) -> str:
     return (
-        curve.graph if curve.protocol == lead[0].protocol else f"{curve.graph} with {PROTOCOLS[curve.protocol].label}"
+        curve.place if curve.protocol == lead[0].protocol else f"{curve.place} with {PROTOCOLS[curve.protocol].label}"
     )
 
 
@@ -77,9 +77,9 @@ def _outcome(settings: Settings, curves: Sequence[Curve], lead: Sequence[Curve])
             if reasons := _by_finding(group, lead, verdict):
                 finding, where = next(iter(reasons.items()))
                 return f"{bound}, {words} on {where} ({finding})."
-    below = [curve.graph for curve in lead if curve.judgement.finding != "matches"]
+    below = [curve.place for curve in lead if curve.judgement.finding != "matches"]
     if not below:
-        return f"{bound}, and the measurements match that, to within {TOLERANCE}."
+        return f"{bound}, and the measurements match that."
     return f"{bound}, and the measurements keep to that, with room to spare on the {_listed(below)}."
 
 
@@ -101,7 +101,7 @@ def _cause(settings: Settings, lead: Sequence[Curve], controls: Mapping[str, Con
     if (in_steps := steepest.fit("steps")) and _is_flat(in_steps):
         return (
             f"The growth lies in the rounds that each step takes: counted in steps, the exponent on the "
-            f"{steepest.graph} is {_number(in_steps)}."
+            f"{steepest.place} is {_number(in_steps)}."
         )
     if steepest.protocol == "hard":
         return "The step size plays no part there, so the growth is the network's." if steepest.closed_form else _UNTOLD
@@ -113,13 +113,13 @@ def _cause(settings: Settings, lead: Sequence[Curve], controls: Mapping[str, Con
         if settings.algorithm == DualAveraging():
             cause = "the step size, which shrinks with the gap,"
         return (
-            f"That growth comes from {cause} and not from slow mixing: on the {steepest.graph}, T is "
+            f"That growth comes from {cause} and not from slow mixing: on the {steepest.place}, T is "
             f"{_span(control.mean_ratios)} times what it is with the same settings when every agent talks to "
             "every other."
         )
     evidence = (
-        f"with the {steepest.graph}'s settings but every agent talking to every other, the exponent is "
-        f"{_number(remaining)}, and T on the {steepest.graph} is {_span(control.mean_ratios)} times as large."
+        f"with the {steepest.place}'s settings but every agent talking to every other, the exponent is "
+        f"{_number(remaining)}, and T on the {steepest.place} is {_span(control.mean_ratios)} times as large."
     )
     if _is_flat(remaining):
         return f"That growth is the network's: {evidence}"
@@ -156,7 +156,7 @@ def _placement(curves: Sequence[Curve]) -> Iterable[str]:
     shuffled, placed = fits.get("tuned"), fits.get("tuned-sorted")
     if shuffled and placed:
         words = (
-            f"With the step tuned for each run, the exponent on the {steepest.graph} is {_number(shuffled)} when the "
+            f"With the step tuned for each run, the exponent on the {steepest.place} is {_number(shuffled)} when the "
             f"data are shuffled over the agents, and {_number(placed)} when like data are placed together."
         )
         if placed.interval[0] > shuffled.interval[1]:

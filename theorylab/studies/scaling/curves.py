@@ -35,6 +35,11 @@ class Curve:
     impure: bool = False
 
     @property
+    def place(self) -> str:
+        """The graph, as it follows "on the"."""
+        return self.graph + " graph" * (self.graph in ("complete", "geometric"))
+
+    @property
     def predicted(self) -> float:
         exponent = self.gap_power * PREDICTED[family_of(self.graph)]
         return int(exponent) if exponent % 1 == 0 else exponent

@@ -15,6 +15,8 @@ from theorylab.studies.scaling.curves import Control, Curve, controls_of, leadin
 from theorylab.studies.scaling.settings import PROTOCOLS, Settings
 from theorylab.verdicts import Verdict, overall
 
+_ALLOWANCE = f"A pass may be {TOLERANCE} above the bound, or above the bound's own slope at these sizes."
+
 
 def _text(fit: Fit | None) -> str | None:
     return str(fit) if fit else None
@@ -35,7 +37,7 @@ def _headline(settings: Settings, judged: Sequence[Curve]) -> Table:
         unit = "T counts steps."
         if len(per_step) == 1 and (count := per_step.pop()):
             unit = f"Each step takes {count:g} round{'s' * (count != 1)}, so steps and rounds have the same exponents."
-    note = f"Brackets are {CONFIDENCE:.0%} intervals. {unit}"
+    note = f"Brackets are {CONFIDENCE:.0%} intervals. {unit} {_ALLOWANCE}"
     return Table("The exponent of T in n", ["measured with", *settings.networks, "verdict"], rows, note)
 
 
@@ -71,8 +73,8 @@ def _times_table(curves: Sequence[Curve], controls: Mapping[str, Control]) -> Ta
 def _control_section(controls: Mapping[str, Control]) -> Section:
     words = (
         "The control tells the algorithm each graph's spectral gap, so that it takes the same steps, but lets every "
-        "agent talk to every other. Where the ratio is near 1, slow mixing costs nothing, and an exponent that matches "
-        "the bound is no evidence that the bound is sharp. The control has no verdict of its own."
+        "agent talk to every other. Where the ratio is near 1, the algorithm's settings alone decide T, and an "
+        "exponent that matches the bound is no evidence that the bound is sharp. The control has no verdict of its own."
     )
     return Section("What the network itself costs", [words, figures.control_figure(controls)])
 
