@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from theorylab.algorithms.catalog import as_algorithm
 from theorylab.errors import InputError, look_up, unknown_name
 from theorylab.evidence.times import TOLERANCE
-from theorylab.limits import MAX_TRIALS
+from theorylab.limits import MAX_ITERATIONS, MAX_TRIALS
 from theorylab.networks.base import Network
 from theorylab.problems.columns import only_columns, used_columns
 from theorylab.problems.instances import PROBLEMS
@@ -69,7 +69,8 @@ class _Problem(_Table):
     data: str | None = None
     label: str | None = None
     loss: str = "hinge"
-    radius: _Positive = 5.0
+    radius: Annotated[float, Field(gt=0)] = 5.0
+    ridge: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
     split: str = "shuffled"
     read: _Reading = _Reading()
 
@@ -108,7 +109,7 @@ class _Study(_Table):
     eps: Annotated[list[_Positive], Field(min_length=1)] = [0.1]
     trials: Annotated[int, Field(ge=1, le=MAX_TRIALS)] = 8
     seed: Annotated[int, Field(ge=0)] = 0
-    max_iterations: Annotated[int, Field(ge=1)] | None = None
+    max_iterations: Annotated[int, Field(ge=1, le=MAX_ITERATIONS)] | None = None
     predictions: list[_Prediction] = []
 
 
@@ -140,15 +141,15 @@ def _ensemble(entry: _Problem, folder: Path, seed: int, notes: list[str]) -> Ens
         data = read_data(folder / entry.data, **entry.read.model_dump())
         notes += [f"{Path(entry.data).name}: {note}" for note in data.notes]
         features = only_columns(data.features, used_columns(data.features))
-        ensemble = DataSamples(seed, features, data.labels, entry.loss, entry.radius, entry.split)
+        ensemble = DataSamples(seed, features, data.labels, entry.loss, entry.radius, entry.split, entry.ridge)
         ensemble.optimum(ensemble.problem(1, 0))
         return ensemble
     name = str(entry.name)
     look_up("problem", name, {key: value for key, value in PROBLEMS.items() if key != "tracking"})
-    for key in entry.model_fields_set - {"name", "label"} - ({"loss", "radius"} if name == "hinge" else set()):
+    for key in entry.model_fields_set - {"name", "label"} - ({"loss", "radius", "ridge"} if name == "hinge" else set()):
         raise InputError(f"the key {key!r} does not apply to the problem {name!r}")
     if name == "hinge":
-        return SphereSamples(seed, loss=entry.loss, radius=entry.radius)
+        return SphereSamples(seed, loss=entry.loss, radius=entry.radius, ridge=entry.ridge)
     return Quadratics(seed) if name == "quadratic" else NamedProblems(seed, name)
 
 
