@@ -12,12 +12,11 @@ from theorylab.errors import InputError
 from theorylab.readers.delimited import Delimited, trimmed
 from theorylab.readers.edge_columns import evident_ends, given_ends
 from theorylab.readers.edge_header import Ends, has_header
-from theorylab.readers.edge_text import SPACED_NAMES
+from theorylab.readers.edge_text import NEIGHBOURS_ADVICE, SPACED_NAMES
 from theorylab.readers.links import Links, node_name
 from theorylab.readers.messages import counted, listed, quoted
 
-_NEIGHBOURS_ADVICE = "give --graph-kind neighbours if each row is a node and its neighbours"
-_RAGGED_ADVICE = f"; give --graph-kind edges if the first two cells of every row are an edge, or {_NEIGHBOURS_ADVICE}"
+_RAGGED_ADVICE = f"; give --graph-kind edges if the first two cells of every row are an edge, or {NEIGHBOURS_ADVICE}"
 
 
 def parse_edge_list(
@@ -31,6 +30,14 @@ def parse_edge_list(
         source, target = evident_ends(table, header, certain=certain, directed=directed)
     if not header and (not certain or len(trimmed(table.sample[0].cells)) < table.width):
         _refuse_counts(table, (source, target))
+    if (
+        not certain
+        and not columns
+        and table.length == 1
+        and table.width > 3
+        and "." not in "".join(table.sample[0].cells)
+    ):
+        raise InputError(f"line {table.sample[0].line} is the only row, and has {table.width:,} cells{_RAGGED_ADVICE}")
     if header or (source, target) != (0, 1):
         above = f"line {table.sample[0].line} is the header; " * header
         notes.append(f"{above}edges join columns {source + 1} and {target + 1} (--columns)")
@@ -38,7 +45,7 @@ def parse_edge_list(
     advice = _RAGGED_ADVICE + f"; {SPACED_NAMES}" * (table.delimiter == " ")
     for line, cells in table.rows(int(header), ragged=certain or bool(columns), advice=advice):
         if len(cells) <= max(source, target) or not cells[source] or not cells[target]:
-            alone = f"; {_NEIGHBOURS_ADVICE}" * (len(cells) == 1 < table.width)
+            alone = f"; {NEIGHBOURS_ADVICE}" * (len(cells) == 1 < table.width)
             raise InputError(f"line {line}: an edge needs two nodes, but found {quoted(' '.join(cells))}{alone}")
         links.add_edge(node_name(cells[source]), node_name(cells[target]))
         extras += len(cells) - cells.count("") > 2
@@ -88,7 +95,10 @@ def _refuse_counts(table: Delimited, ends: Ends) -> None:
     largest = max((int(node) for node in nodes if node.isdecimal() and len(node) < 12), default=0)
     unlike_an_edge = short or not nodes.issuperset(first[:2]) or all((v, u) in arcs for u, v in arcs)
     fits = any(n in (len(nodes), largest, largest + 1) or (n > largest and first[1] not in nodes) for n in sizes)
-    if numbers[:2] == [len(nodes), rows] or (fits and unlike_an_edge and (short or rows > 3)):
+    harmless = (
+        not short and first[0] in nodes and (first[0] == first[1] or {(*first[:2],), (first[1], first[0])} & arcs)
+    )
+    if numbers[:2] == [len(nodes), rows] or (fits and unlike_an_edge and not harmless and (short or rows > 3)):
         advice = "" if short else ", or give --graph-kind edges if it is an edge"
         raise InputError(f"line {line} may be an edge, or the numbers of nodes and edges; put # in front of it{advice}")
 

@@ -16,6 +16,7 @@ _BRACKETED_ROW = re.compile(rf"^[ \t]*+[(\[]((?:[^()\[\]\n]|{_TUPLE.pattern})++)
 _KEYED_ROW = re.compile(r"^([^\s:,;#%]++):(?:[ \t]([^\n:]*+))?$", re.MULTILINE)
 _CLOSED_ROW = re.compile(r"^([^\n,;]++)[,;][ \t]*$", re.MULTILINE)
 _SEPARATORS = re.compile(r"[\s,;|]+")
+NEIGHBOURS_ADVICE = "give --graph-kind neighbours if each row is a node and its neighbours"
 SPACED_NAMES = "if names hold spaces, part them with commas or tabs"
 
 

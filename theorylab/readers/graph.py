@@ -179,9 +179,7 @@ def _simple_digraph(counts: Matrix, notes: list[str], is_matrix: bool) -> Matrix
     if repeats := int(counts.sum()) - loops - links.nnz:
         notes.append(f"merged {counted(repeats, 'parallel link')}")
     if is_matrix and not is_symmetric(links):
-        notes.append(
-            "took entry (i, j) as a link from j to i, as in mixing weights; NetworkX writes the transpose"
-        )
+        notes.append("took entry (i, j) as a link from j to i, as in mixing weights; NetworkX writes the transpose")
     return links
 
 

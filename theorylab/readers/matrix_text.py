@@ -18,6 +18,7 @@ from theorylab.readers.records import name_key
 
 _FRACTION = re.compile(r"(-?\d{1,15})/([1-9]\d{0,14})")
 _WIDEST_EDGE_LIST = 4  # source, target, weight and time
+_WIDEST_RECORD = 12
 
 
 def parse_dense(table: Delimited, notes: list[str], *, certain: bool) -> Array | None:
@@ -47,6 +48,8 @@ def parse_dense(table: Delimited, notes: list[str], *, certain: bool) -> Array |
     matrix = _read_entries(table, top, left, notes)
     if in_doubt and not left and _reads_better_as_edges(matrix):
         return None
+    if not certain and not left and _may_be_records(matrix):
+        raise _doubt(len(matrix))
     if top or left:
         notes.append("the matrix has node names " + " and ".join(["above it"] * top + ["on its left"] * left))
     return matrix
@@ -116,11 +119,23 @@ def _reads_better_as_edges(matrix: Array) -> bool:
     as_matrix = (matrix == matrix.T).all() and not matrix.diagonal().any()
     as_edges = (ends[:, 0] != ends[:, -1]).all()
     if as_matrix == as_edges and len(matrix) > 2:
-        raise InputError(
-            f"these {len(matrix)} rows of {len(matrix)} numbers may be edges or a matrix; "
-            "say which with --graph-kind edges, adjacency or weights"
-        )
+        raise _doubt(len(matrix))
     return bool(as_edges or len(matrix) == 2)
+
+
+def _may_be_records(matrix: Array) -> bool:
+    """Whether a small square has two columns that could be nodes, and none of the regularity of a graph's matrix."""
+    if not 2 < len(matrix) <= _WIDEST_RECORD or (matrix == matrix.T).all() or len(set(matrix.diagonal())) == 1:
+        return False
+    whole = matrix[:, ((matrix == np.round(matrix)) & (matrix >= 0)).all(axis=0)]
+    return whole.shape[1] > 1 and whole.max() > 1 and np.count_nonzero(matrix) > 0.7 * matrix.size
+
+
+def _doubt(size: int) -> InputError:
+    return InputError(
+        f"these {size} rows of {size} numbers may be edges or a matrix; "
+        "say which with --graph-kind edges, adjacency or weights, or name the ends of an edge with --columns"
+    )
 
 
 def _refuse_broken_matrix(table: Delimited) -> None:
@@ -153,12 +168,8 @@ def _heads_edges(table: Delimited) -> bool:
     """Whether a header names two ends, as u and v or bus0 and bus1 do, and not a run of nodes, as n0, n1, n2 does."""
     first = table.sample[0].cells
     twins = twin_columns(first)
-    return (
-        twins is not None
-        and twin_columns(first[twins[1] :]) != (0, 1)
-        and table.length > table.width + 2
-        and has_header(table)
-    )
+    a_run = twins == (0, 1) and len({len(name) for name in first[:4]}) == 1
+    return twins is not None and not a_run and has_header(table)
 
 
 def printed_precision(text: str) -> Precision:
