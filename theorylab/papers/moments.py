@@ -12,7 +12,7 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.schedules import Schedule
 from theorylab.arrays import Array, norm, squared
 from theorylab.chance import HashedChance
-from theorylab.papers.witnesses import telling_cases
+from theorylab.papers.random_projection.witnesses import telling_cases
 from theorylab.problems.problem import Problem
 from theorylab.theory import strategies
 from theorylab.theory.claim import Paper

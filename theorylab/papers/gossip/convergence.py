@@ -3,8 +3,8 @@
 from theorylab.algorithms.gossip_projection import GossipRandomProjection
 from theorylab.papers.gossip import events  # noqa: F401  (it adds to the paper's claims)
 from theorylab.papers.gossip.setting import GRP
-from theorylab.papers.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
 from theorylab.papers.moments import OBJECTIVE_FAULTS
+from theorylab.papers.random_projection.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
 
 _RUNS = LongRuns(GRP, GossipRandomProjection, ("gossip",))
 _RUNS.claim("Lemma 5", "sum dist^2(v_i, X) is finite", finite_sums(Window.infeasibility), "no projection")

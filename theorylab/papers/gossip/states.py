@@ -11,7 +11,7 @@ from theorylab.arrays import Array, norm
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.papers.gossip.setting import gossip_networks, step_error_bound
 from theorylab.papers.moments import step_cases
-from theorylab.papers.witnesses import LINES, QUADRANT, SITUATIONS, Situation
+from theorylab.papers.random_projection.witnesses import LINES, QUADRANT, SITUATIONS, Situation
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.polyhedra import HalfSpace, Hyperplane
 from theorylab.problems.problem import Problem

@@ -19,7 +19,7 @@ from theorylab.papers.moments import (
     supermartingale,
 )
 from theorylab.papers.random_projection.setting import DRP, split_half_lines
-from theorylab.papers.witnesses import LINES, SITUATIONS, Situation, telling_cases
+from theorylab.papers.random_projection.witnesses import LINES, SITUATIONS, Situation, telling_cases
 from theorylab.theory import strategies
 from theorylab.theory.claim import Sides
 from theorylab.theory.strategies import Case

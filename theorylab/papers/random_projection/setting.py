@@ -14,7 +14,7 @@ from theorylab.networks.build import network
 from theorylab.optimum.projection import project_on_all
 from theorylab.papers.basics import objectives_and_points
 from theorylab.papers.moments import exact_constant, scatter, step_cases
-from theorylab.papers.witnesses import telling_cases
+from theorylab.papers.random_projection.witnesses import telling_cases
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.objectives import Objective, Quadratic
 from theorylab.problems.polyhedra import HalfSpace

@@ -10,10 +10,10 @@ from theorylab.algorithms.random_projected import RandomProjectedProximal, Rando
 from theorylab.arrays import Array, dot, norm, squared
 from theorylab.chance import generator
 from theorylab.papers.basics import objectives_and_points
-from theorylab.papers.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
 from theorylab.papers.moments import OBJECTIVE_FAULTS, OUTWEIGHED, Maker, Moment, step_cases, supermartingale
+from theorylab.papers.random_projection.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
 from theorylab.papers.random_projection.setting import ROBBINS_SIEGMUND
-from theorylab.papers.witnesses import telling_cases
+from theorylab.papers.random_projection.witnesses import telling_cases
 from theorylab.problems.objectives import Objective
 from theorylab.theory import strategies
 from theorylab.theory.claim import Paper, Sides
