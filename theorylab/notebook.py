@@ -44,7 +44,8 @@ def _run(run: Run) -> Blocks:
 def _checks(checks: list[CheckResult]) -> Blocks:
     rows = [[c.name, str(c.verdict), c.detail + (f"\nLikely cause: {c.cause}" if c.cause else "")] for c in checks]
     blocks: Blocks = [Table("", ["check", "verdict", "detail"], rows)]
-    if curves := [Series(check.name, *zip(*check.curve, strict=True)) for check in checks if check.curve]:
+    curves = [Series(c.name, [k for k, _ in c.curve], [far for _, far in c.curve]) for c in checks if c.curve]
+    if curves:
         panel = Panel("", "steps", "worst agent's distance", curves)
         blocks.append(Figure("distances", "The distance to the optimum in each long run.", [panel]))
     return blocks

@@ -39,8 +39,8 @@ class Findings:
         self.add(what, Judgement(verdict, finding), "below -0.1", fit)
 
     def grows_at_most(self, what: str, times: Times, bound: float, at_these_sizes: float | None = None) -> None:
-        ends = sorted((bound, bound if at_these_sizes is None else at_these_sizes))
-        self.add(what, times.judge(*ends), f"at most {ends[1]:.3g} + {TOLERANCE:g}", times.fit())
+        low, high = sorted((bound, bound if at_these_sizes is None else at_these_sizes))
+        self.add(what, times.judge(low, high), f"at most {high:.3g} + {TOLERANCE:g}", times.fit())
 
     def holds(self, what: str, condition: Any, expected: str, measured: str, otherwise: Verdict = Verdict.FAIL) -> None:
         self.add(

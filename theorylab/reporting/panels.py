@@ -113,7 +113,7 @@ def _covers(upper: Series, lower: Series, panel: Panel, axes: Axes) -> bool:
     over, under = (to_shares.transform(np.column_stack(_points(series, panel))) for series in (upper, lower))
     over = over[~np.isnan(over[:, 0])]
     over = over[over[:, 0].argsort()]
-    apart = np.abs(np.interp(under[:, 0], *over.T, left=np.nan, right=np.nan) - under[:, 1])
+    apart = np.abs(np.interp(under[:, 0], over[:, 0], over[:, 1], left=np.nan, right=np.nan) - under[:, 1])
     on_a_marker = np.abs(under[:, None] - over).max(axis=-1) < _TOUCHING
     return bool(on_a_marker.any() or (apart < _TOUCHING).sum() > 1)
 
