@@ -17,6 +17,7 @@ REQUIREMENTS = {
     "strongly_convex": "strongly convex objectives",
     "unconstrained": "a problem without constraints",
     "shared_set": "one constraint set that all agents share",
+    "quadratic_mirror": "the quadratic mirror map, so that env.mirror is a proximal step",
     "exact_gradients": "gradients without noise",
     "static_network": "the same weights at every step",
     "symmetric_weights": "symmetric weights",
