@@ -1,0 +1,24 @@
+"""How far a network's weights are from making a constant step oscillate."""
+
+from weakref import WeakKeyDictionary
+
+from theorylab.networks.base import Network, StaticNetwork
+from theorylab.networks.random_links import RandomLinks
+from theorylab.networks.spectrum import least_eigenvalue
+
+_KNOWN: WeakKeyDictionary[Network, float] = WeakKeyDictionary()
+
+
+def _computed(network: Network) -> float:
+    if isinstance(network, StaticNetwork) and "symmetric_weights" in network.traits:
+        return 1 + least_eigenvalue(network.weights)
+    if isinstance(network, RandomLinks):
+        return 1 + least_eigenvalue(network.expected_weights())
+    return network.gap
+
+
+def margin(network: Network) -> float:
+    """1 + the least eigenvalue of fixed symmetric weights, or of random ones' mean; for any other weights, the gap."""
+    if network not in _KNOWN:
+        _KNOWN[network] = min(1.0, _computed(network))
+    return _KNOWN[network]
