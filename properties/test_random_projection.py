@@ -12,6 +12,7 @@ from properties.support import SCHEDULE, STEPS, assert_close, assert_same_distri
 from reference import random_projection as reference
 from reference import stored
 from theorylab.networks.base import StaticNetwork
+from theorylab.papers.random_projection.long_runs import PLACES, LongRun
 
 OPTIMA = stored.load("random_projection")
 SPLIT = reference.INSTANCES["split"]
@@ -81,6 +82,14 @@ def test_every_agent_nears_the_svm_classifier():
 def test_caveats_name_the_broken_condition(power, words):
     caveats = tl.algorithm("random-projection", power=power).caveats(support.to_problem(SPLIT), tl.network("star:4"))
     assert [words in caveat for caveat in caveats] == ([True] if words else [])
+
+
+@pytest.mark.parametrize("smooth", [True, False])
+@pytest.mark.parametrize("place", PLACES)
+def test_a_long_run_is_built_around_its_optimum(place, smooth):
+    case = LongRun(1, place, True, "path", smooth)
+    assert np.linalg.norm(tl.solve(case.problem).point - case.optimum) < 1e-4
+    assert np.count_nonzero(case.problem.constraints.levels(case.optimum) > -1e-9) == PLACES[place]
 
 
 test_claim, test_claim_rejects = claim_tests("random_projection")

@@ -177,8 +177,8 @@ def _awake_relation(make: Maker, triple: tuple[Case, int, float]) -> Sides:
     "12",
     "(12)",
     "E sum |x_i(k) - x*|^2 falls with (2 / k) (f(mean z) - f*), up to summable terms",
-    _LATE + ", or apart across a link that is seldom used",
-    **_about_events(late_states(), lambda: telling_late_states(apart=True)),
+    _LATE + ", and further apart in the stored states",
+    **_about_events(late_states(), lambda: telling_late_states(apart=True), "no mixing", "row-stochastic weights"),
 )
 def _supermartingale(make: Maker, state: Counted) -> Sides | None:
     event, (case, _) = _Event(make, *state), state
@@ -212,7 +212,7 @@ def _printed_form() -> Tampered:
     cases=_cases,
     subject=GossipRandomProjection,
     broken={"the gradient of f": _printed_form},
-    stored=two_quadratics,
+    stored=lambda: [*two_quadratics(), *(case for case, count, _ in telling_states() if count == 0)],
 )
 @GRP.claim(
     "4b-printed",

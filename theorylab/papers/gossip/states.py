@@ -43,10 +43,11 @@ def _on_a_path(situation: Situation, shared: bool) -> Case:
 
 
 def telling_late_states(apart: bool = False) -> list[Counted]:
-    agreeing = [situation for situation in SITUATIONS.values() if np.ndim(situation.x) < 2]
+    """The agents agree, or are all feasible and at rest; with `apart` they may be anywhere."""
+    chosen = [s for name, s in SITUATIONS.items() if apart or np.ndim(s.x) < 2 or name == "spread out, and feasible"]
     # A step that is too short falls behind the promised progress, the more so the further it has to go.
     lagging = [Situation(QUADRANT, [-1, -1], [1, 0], [-1 - distance, -1]) for distance in (0.75, 5)]
-    states = [_at_event(_on_a_path(situation, True), 10**6) for situation in agreeing]
+    states = [_at_event(_on_a_path(situation, True), 10**6) for situation in chosen]
     states += [_at_event(_on_a_path(situation, True), 10**4, -0.75) for situation in lagging]
     if not apart:
         return states
@@ -64,7 +65,7 @@ def telling_states() -> list[tuple[Case, int, float]]:
     steep = Problem(Quadratic(np.tile(64 * np.eye(2), (2, 1, 1)), np.zeros((2, 2))), LINES)
     along = _on_a_path(SITUATIONS["pulled along a wedge"], True)
     further = [(Case(steep, PoissonGossip("path:2"), np.ones((2, 2))), 0, 1.0), (along, 63, 1.0)]
-    return [(case, count, 1.0) for case in cases for count in (10**4, 0)] + further
+    return [(case, 10**4, 8.0) for case in cases] + [(case, 0, 1.0) for case in cases] + further
 
 
 def far_sleeper() -> list[Counted]:

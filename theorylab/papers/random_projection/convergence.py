@@ -9,7 +9,7 @@ from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.arrays import Array
 from theorylab.networks.base import PeriodicNetwork
 from theorylab.papers.moments import OBJECTIVE_FAULTS
-from theorylab.papers.random_projection import relations  # noqa: F401  (it adds to the paper's claims)
+from theorylab.papers.random_projection import relations, survivals  # noqa: F401  (they add to the paper)
 from theorylab.papers.random_projection.long_runs import NEAR, SHRINKAGE, LongRuns, Window, finite_sums, vanishing
 from theorylab.papers.random_projection.setting import DRP, periodic_networks
 from theorylab.theory import strategies

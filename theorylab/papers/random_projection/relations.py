@@ -212,7 +212,7 @@ def _total_terms(now: Moment, c: float) -> tuple[float, dict[str, float]]:
     RandomProjection,
     strategies.quadratics,
     (*OBJECTIVE_FAULTS, "row-stochastic weights", "no mixing"),
-    OUTWEIGHED | {"growth": "none can: at steps this small the gain in feasibility covers it (see derivations)"},
+    OUTWEIGHED | {"growth": "at steps this small the gain in feasibility covers it; see derivations"},
 )
 def _twenty_two(now: Moment) -> Sides | None:
     if 2 * now.alpha * now.objective.smoothness > 3 / (8 * now.c):

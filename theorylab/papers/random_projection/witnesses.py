@@ -66,10 +66,13 @@ SITUATIONS = {
     "pulled apart, with no link up": Situation(QUADRANT, [[-3, -1], [-1, -1]], _OPPOSED, [-2, -1], mixing=False),
     "pulled apart, and averaged": Situation(QUADRANT, [[-3, -1], [-1, -1]], _OPPOSED, [-2, -1]),
     "each on its own side of a wedge": Situation(WEDGE, [[1, 1 / 16], [1, -1 / 16]], [-1, 0], mixing=False),
+    "on its two sides, and averaged": Situation(WEDGE, [[1, 1 / 16], [1, -1 / 16]], slopes=0),
+    "pulled gently along a wedge": Situation(WEDGE, [1, 0], [-1, 0]),
     "pulled along a wedge": Situation(WEDGE, [1, 0], [-1, 0], alpha=1 / 64),
     "downhill to the left": Situation(QUADRANT, -1, slopes=1, target=-3),
     "downhill to the right": Situation(QUADRANT, -3, slopes=-1, target=-1),
     "at rest": Situation(LINES, 0, slopes=0, alpha=1),
+    "spread out, and feasible": Situation(QUADRANT, [[-1, -1], [-3, -3], [-5, -5]], slopes=0, target=-5, agents=3),
     "one agent far out": Situation(QUADRANT, [[4, 4], [0, 0], [0, 0]], slopes=0, agents=3),
     "one agent at the target, with no link up": Situation(LINES, [[0, 0], [2, 2]], slopes=0, mixing=False),
 }

@@ -1,6 +1,5 @@
 """Iiduka's random projected proximal and subgradient methods."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,40 +7,18 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
 from theorylab.arrays import Array, dot, norm, squared
-from theorylab.chance import generator
 from theorylab.papers.basics import objectives_and_points
 from theorylab.papers.moments import OBJECTIVE_FAULTS, OUTWEIGHED, Maker, Moment, step_cases, supermartingale
 from theorylab.papers.random_projection.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
-from theorylab.papers.random_projection.setting import ROBBINS_SIEGMUND
 from theorylab.papers.random_projection.witnesses import telling_cases
+from theorylab.papers.random_proximal import survivals  # noqa: F401  (it adds to the paper)
+from theorylab.papers.random_proximal.setting import IIDUKA
 from theorylab.problems.objectives import Objective
 from theorylab.theory import strategies
-from theorylab.theory.claim import Paper, Sides
+from theorylab.theory.claim import Sides
 from theorylab.theory.strategies import Case
 from theorylab.theory.tampering import broken
 
-IIDUKA = Paper(
-    "iiduka",
-    "Iiduka",
-    "Almost Sure Convergence of Random Projected Proximal and Subgradient Algorithms",
-    numbered=(
-        *(f"Assumption 2.{number}" for number in range(1, 6)),
-        *(f"Proposition {number}" for number in ("2.1", "2.2", "2.3", "3.1", "4.1")),
-        *(f"Lemma {section}.{number}" for section in (3, 4) for number in range(1, 5)),
-        *("Theorem 3.1", "Theorem 4.1"),
-    ),
-    unclaimed={
-        "Assumption 2.1": "`basics-subgradient` and `drp-assumption-1` check that the costs are convex, with bounded "
-        "subgradients",
-        "Assumption 2.2": "it is Lee and Nedić's Assumption 4; see `drp-assumptions-4-5`",
-        "Assumption 2.3": "it is their Assumption 5, with conditions on the steps that a run's caveats check",
-        "Assumption 2.4": "it is their Assumption 2; see `drp-assumption-2`",
-        "Assumption 2.5": "it is their Assumption 3; see `drp-assumption-3` and `drp-assumption-3-printed`",
-        "Proposition 2.2": ROBBINS_SIEGMUND,
-        "Proposition 2.3": "it is the portmanteau lemma, on limits of distributions, and has no algorithm or finite "
-        "inequality in it; it serves to show that the limit is feasible, which the theorems' claims check",
-    },
-)
 _FEASIBILITY_FAULTS = ("no projection", "a reflection for a projection", "row-stochastic weights")
 _OPTIMALITY_FAULTS = (*OBJECTIVE_FAULTS, "row-stochastic weights", "no mixing")
 _parameters = st.sampled_from([1.0, 1 / 64, 0.25, 4.0])
@@ -79,7 +56,7 @@ def _prox_move(now: Moment) -> Array:
 
 
 def _about_lemmas(make: Maker, parameters: int) -> dict[str, Any]:
-    choices = [(4.0, 4.0, 4.0), (1 / 64, 1 / 64, 1.0), (1 / 64, 1.0, 1.0)]
+    choices = [(4.0, 4.0, 4.0), (1 / 64, 1 / 64, 1.0), (1 / 64, 1.0, 4.0)]
     return {
         "cases": st.tuples(step_cases(_nonsmooth), *[_parameters] * parameters),
         "stored": lambda: [(case, *choice[:parameters]) for case in telling_cases(False, True) for choice in choices],
@@ -200,34 +177,3 @@ _state_steps(RandomProjectedProximal, 3, 5, 8)
 _state_steps(RandomProjectedSubgradient, 4, 18, 20)
 _state_limits(RandomProjectedProximal, 3)
 _state_limits(RandomProjectedSubgradient, 4)
-
-
-def _printed_range(dim: int) -> float:
-    return math.sqrt(3 / 4 * dim)
-
-
-@IIDUKA.claim(
-    "section-5",
-    "Section 5, corrected",
-    "balls of radius 3 to 4 with centres within sqrt(3 / (4 d)) in each coordinate meet: the origin is in all of them",
-    cases=st.integers(0, 999),
-    subject=lambda dim: math.sqrt(3 / (4 * dim)),
-    broken={"the printed range": _printed_range},
-    examples=5,
-)
-def _balls_hold_origin(spread: Any, seed: int) -> Sides:
-    return Sides(norm(generator(seed, "centres").uniform(-1, 1, (100, 100)) * spread(100)), 3)
-
-
-@IIDUKA.claim(
-    "section-5-printed",
-    "Section 5",
-    "with centres within sqrt((3/4) d) and d = 100 the balls meet, so two centres are at most 8 apart",
-    subject=_printed_range,
-    stored=lambda: [0],
-    corrected="section-5",
-    slip="typo",
-)
-def _two_balls_meet(spread: Any, seed: int) -> Sides:
-    first, second = generator(seed, "centres").uniform(-1, 1, (2, 100)) * spread(100)
-    return Sides(norm(first - second), 8)

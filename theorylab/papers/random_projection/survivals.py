@@ -1,0 +1,30 @@
+"""Why some claims of the three projection papers still hold when the method has a stock fault."""
+
+from theorylab.papers.moments import OBJECTIVE_FAULTS
+from theorylab.papers.random_projection.setting import DRP
+
+NOISE, AVERAGING = "amplified noise", "exact averaging"
+REFLECTION, OVERSHOOT = "a reflection for a projection", "an overshooting projection"
+SAME_SIZE = ("a flipped gradient", "only one agent's objective")
+
+NO_NOISE = "The paper has exact gradients, so there is no noise to amplify."
+ONLY_SIZE = "They use only the gradient's size, which these faults do not raise."
+ANY_COSTS = "They speak of feasibility and agreement alone, and hold whatever is minimized."
+WHOLE_SPACE = "No projection is the projection on the whole space, for which the relation holds too."
+LOWER_SUMS = "Exact averaging only lowers these convex sums over the agents."
+COMPLETE_GRAPH = "It is the complete graph, on which they hold too."
+STILL_INWARD = "A longer move towards a slab still ends inside it, so the method converges all the same."
+ANY_WEIGHTS = "Each agent's own projections keep it feasible where the sets are shared, and mixing does not undo that."
+
+_SUMS, _LIMITS = "lemma-5 lemma-7 claim-1 claim-2", "proposition-1 proposition-2"
+DRP.survives(
+    f"10 10-split 14 22 22-split 22-mixing 31 lemma-4 lemma-8 lemma-9 lemma-9-split {_SUMS} {_LIMITS}",
+    NOISE,
+    because=NO_NOISE,
+)
+DRP.survives("10 10-split 14", *SAME_SIZE, because=ONLY_SIZE)
+DRP.survives("10-split 22 22-split 22-mixing lemma-9-split", AVERAGING, because=LOWER_SUMS)
+DRP.survives("lemma-4", "no projection", because=WHOLE_SPACE)
+DRP.survives("14", "no projection", REFLECTION, because="Its proof needs only that no feasible point gets further.")
+DRP.survives(_SUMS, *OBJECTIVE_FAULTS, because=ANY_COSTS)
+DRP.survives(f"{_SUMS} {_LIMITS}", AVERAGING, because=COMPLETE_GRAPH)
