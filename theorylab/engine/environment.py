@@ -15,14 +15,14 @@ from theorylab.engine.setup import Setup
 from theorylab.errors import InputError, require_count
 from theorylab.networks.base import Links, StaticNetwork, along_agents
 from theorylab.optimum.projection import OwnProjection, project_on_all
+from theorylab.problems.constraints import Constraints
 from theorylab.problems.noise import SampledRow
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.problems.samples import SampleLoss
 from theorylab.problems.svm import SvmComponent
 
-# Compiled operations are chosen by the instance alone, so that batching cannot change a result's rounding.
-COMPILED_AGENTS = 32
+BAD_ROWS_MESSAGE = "env.subgradient needs rows from env.sample: each agent's own, numbered from 0"
 
 
 class Costs(NamedTuple):
@@ -54,27 +54,19 @@ class World:
         self.everyone = np.broadcast_to(True, (*self.shape[:2], 1))
         self.wake_rate = np.broadcast_to(setup.network.wake_rates[:, None], (self.shape[1], 1))
         self.paid: dict[str, Any] = dict.fromkeys(Costs._fields, 0)
+        self.calls = 0
         self._enter(setup.problem)
 
     def _enter(self, problem: Problem) -> None:
         self.problem = problem
         self.penalties: dict[Penalty, AgentPenalties] = {}
-        for prepared in ("subgradient", "project", "project_in_turn"):
-            vars(self).pop(prepared, None)
+        vars(self).pop("project", None)
 
     def env(self, k: int, chance: Chance | None = None) -> "StepEnv":
         """The environment of step k; k = -1 is that of `init`."""
         if self.setup.problem.drift:
             self._enter(self.setup.problem.at(max(k, 0)))
         return StepEnv(self, max(k, 0), chance or HashedChance(self.setup.keys, k))
-
-    def _compiled(self, operation: str, *arguments: Any, worthwhile: bool = False) -> Any:
-        """The compiled form of an operation, or None if it has none or would not repay loading."""
-        if not self.setup.compiled or self.setup.problem.drift or not (worthwhile or self.shape[1] >= COMPILED_AGENTS):
-            return None
-        from theorylab.engine.kernels import operations
-
-        return getattr(operations, operation)(*arguments)
 
     def on_objective(self, method: str, x: Array, *more: Any) -> Array:
         joined = self.setup.joined_objective
@@ -84,26 +76,11 @@ class World:
         return getattr(joined, method)(x.reshape(-1, self.shape[2]), *flat).reshape(self.shape)
 
     @cached_property
-    def mix(self) -> Callable[[Array], Array] | None:
-        return self._compiled("mixer", self.setup.network)
-
-    @cached_property
-    def subgradient(self) -> Callable[[Array], Array]:
-        objective = self.setup.joined_objective or self.problem.objective
-        return self._compiled("subgradient", objective) or (lambda x: self.on_objective("subgradient", x))
-
-    @cached_property
     def project(self) -> Callable[[Array], Array]:
         if self.problem.constraints is None:
             return np.array
         only_set = self.problem.only_set
-        return self._compiled("projector", only_set) or (
-            only_set.project if only_set else OwnProjection(self.problem.constraints)
-        )
-
-    @cached_property
-    def project_in_turn(self) -> Callable[[Array, int, HashedChance], Array] | None:
-        return self._compiled("sequential_projector", self.problem.constraints, worthwhile=True)
+        return only_set.project if only_set else OwnProjection(self.problem.constraints)
 
     @property
     def rounds(self) -> float:
@@ -167,6 +144,7 @@ class StepEnv(Env):
 
     def _checked(self, call: str, a: Array, any_width: bool = False) -> Array:
         shape = self._world.shape
+        self._world.calls += 1
         if type(a) is np.ndarray and a.shape == shape:
             return a
         a = np.asarray(a, dtype=float)
@@ -190,7 +168,7 @@ class StepEnv(Env):
             return None
         if np.shape(mask)[-2:] != (self.agents, 1) and np.shape(mask) != ():
             raise InputError(f"env.{call} needs a mask shaped (trials, agents, 1), not {np.shape(mask)}")
-        return np.broadcast_to(mask, (*self._world.shape[:2], 1))
+        return mask if np.ndim(mask) == 3 else np.broadcast_to(mask, (*self._world.shape[:2], 1))
 
     def _total(self, each: Array) -> Any:
         """The sum over the agents, in a form that `_pay` takes."""
@@ -208,18 +186,15 @@ class StepEnv(Env):
         self._pay("messages", messages)
         self._pay("bits", messages * bits)
 
-    def _mixed(self, a: Array) -> Array:
-        return (self._world.mix or self._links().mix)(a)
-
     def mix(self, a: Array) -> Array:
         a = self._checked("mix", a, any_width=True)
         self._pay_for_round(self._links().messages, FLOAT_BITS * a.shape[-1])
-        return self._mixed(a)
+        return self._links().mix(a)
 
     def pull(self, a: Array) -> Array:
         a = self._checked("pull", a, any_width=True)
         self._pay_for_round(self._links().messages, FLOAT_BITS * a.shape[-1])
-        return (self._world.pull or self._mixed)(a)
+        return (self._world.pull or self._links().mix)(a)
 
     def exchange(
         self, a: Array, compressor: Compressor | None = None, only: Array | None = None
@@ -234,7 +209,7 @@ class StepEnv(Env):
         else:
             sent, messages = np.where(only, sent, 0.0), np.where(only, links.audience(), 0.0)  # type: ignore[misc]
             self._pay_for_round(self._total(messages), bits, self._anyone(only))
-        return sent, self._mixed(sent)
+        return sent, links.mix(sent)
 
     def coin(self, p: float | Array, shared: bool = False) -> Array:
         if np.shape(p) != () and (shared or np.shape(p)[-2:] != (self.agents, 1)):
@@ -254,7 +229,7 @@ class StepEnv(Env):
     def _checked_rows(self, rows: Array) -> Array:
         numbers = self._checked("subgradient(rows=...)", rows, any_width=True)
         if not np.all((numbers >= 0) & (numbers < self._world.rows_held) & (numbers == np.floor(numbers))):
-            raise InputError("env.subgradient needs rows from env.sample: each agent's own, numbered from 0")
+            raise InputError(BAD_ROWS_MESSAGE)
         return numbers.astype(int)
 
     def _estimate(self, objective: Any, x: Array, chance: Chance, rows: Array | None) -> Array:
@@ -266,7 +241,7 @@ class StepEnv(Env):
     def _gradient(self, x: Array, rows: Array | None) -> Array:
         world, chance = self._world, self._chance
         if rows is None and world.problem.noise is None:
-            return world.subgradient(x)
+            return world.on_objective("subgradient", x)
         if not (world.setup.joined_objective and isinstance(chance, HashedChance)):
             return self._estimate(world.problem.objective, x, chance, rows)
         draws = world.problem.noise and (rows is None or not isinstance(world.problem.noise, SampledRow))
@@ -306,9 +281,15 @@ class StepEnv(Env):
         x, constraints = self._checked("project_random", x), self._world.problem.constraints
         if constraints is None or count < 1:
             return np.array(x)
-        costly = count > 1 or isinstance(constraints.families[0], SvmComponent)
-        if costly and isinstance(self._chance, HashedChance) and self._world.project_in_turn:
-            return self._world.project_in_turn(x, count, self._chance)
+        self._world.calls += count - 1
+        family = constraints.families[0]
+        if type(constraints) is Constraints and len(constraints.families) == 1 and isinstance(family, SvmComponent):
+            x = np.array(x, order="C")  # a long point is copied once, and not for each of a batch's projections
+            for _ in range(count):
+                choices = constraints.choices
+                drawn = choices.starts if constraints.one_each else self._chance.choose(Stream.COMPONENTS, choices)
+                family.project_in_place(x, constraints.members[drawn])
+            return x
         for _ in range(count):
             x = constraints.project_random(x, self._chance)
         return x
@@ -331,6 +312,7 @@ class StepEnv(Env):
 
     def average(self, a: Array, among: Array | None = None) -> Array:
         world, a = self._world, self._checked("average", a, any_width=True)
+        among = self._mask("average", among)
         count: Any = world.shape[1] if among is None else self._total(among)
         self._pay_for_round(count, FLOAT_BITS * a.shape[-1])
         total = np.einsum("...ij->...j", a if among is None else a * among)

@@ -1,20 +1,54 @@
-"""Chooses between a compiled loop and the general path."""
+"""Chooses between a compiled loop and the plain step."""
 
 import math
 
 from theorylab.algorithms.base import Algorithm
+from theorylab.engine.purity import Watch
 from theorylab.engine.setup import Setup
-from theorylab.engine.simulation import Simulation, check_size
+from theorylab.engine.simulation import AlgorithmError, Simulation, check_size
+from theorylab.errors import InputError
+from theorylab.tracing.program import Untraceable
+
+# The plain step's time for one call of env: in all, and for each number of the state or the data.
+_SECONDS_PER_CALL = 6e-6
+_SECONDS_PER_NUMBER = 5e-9
+_WORTH_COMPILING_SECONDS = 0.15
+
+
+def _repays(setup: Setup, calls: int, steps: float) -> bool:
+    """A guess from the instance alone, so that no clock, cache or batching decides a result's rounding."""
+    problem = setup.problem
+    numbers = problem.agents * problem.dim + setup.data_size
+    return steps * max(calls, 1) * (_SECONDS_PER_CALL + numbers * _SECONDS_PER_NUMBER) > _WORTH_COMPILING_SECONDS
 
 
 def simulate(algorithm: Algorithm, setup: Setup, threads: int = 1, steps: float = math.inf) -> Simulation:
-    """The trials at step 0. A compiled loop spreads them over `threads` cores."""
-    check_size(setup)
-    # A subclass may have changed the step, so only the built-in classes themselves have compiled loops.
-    if setup.compiled and type(algorithm).__module__.startswith("theorylab.algorithms.") and not setup.problem.drift:
-        from theorylab.engine.kernels.simulations import COMPILED
+    """The trials at step 0. A compiled loop spreads them over `threads` cores.
 
-        for kind in COMPILED:
-            if kind.covers(algorithm, setup):
-                return kind(algorithm, setup, threads)
-    return Simulation(algorithm, setup)
+    Args:
+        steps: about how many will be taken. A run that is too short to repay compiling keeps to the plain step.
+    """
+    check_size(setup)
+    plain, watch, insist = Simulation(algorithm, setup), Watch(algorithm), setup.compiled == "always"
+    if not setup.compiled:
+        return plain
+    try:
+        with watch.over():
+            first = plain.look_ahead()
+        if not (insist or _repays(setup, first.calls, steps)):
+            return plain
+        if watch.finding:
+            raise Untraceable(watch.finding)
+        from theorylab.engine.compiler.simulation import CompiledSimulation
+
+        return CompiledSimulation(plain, first, threads, steps)
+    except AlgorithmError:  # the run raises it again, at its own step
+        return plain
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = str(error) if isinstance(error, InputError) else f"the compiler failed with {error!r}"
+        if insist:
+            raise InputError(f"{type(algorithm).__name__} cannot be compiled: {reason}") from error
+        plain.note = f"{type(algorithm).__name__} runs uncompiled, and so more slowly: {reason}"
+        return plain

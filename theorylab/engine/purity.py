@@ -137,7 +137,7 @@ class Watch:
         if reason and not self.finding and is_users(caller.f_code.co_filename):
             self.finding = described((caller.f_code.co_filename, caller.f_lineno), reason)
 
-    def _placed(self, reason: str) -> str:
+    def placed(self, reason: str) -> str:
         code = getattr(self.algorithm.step, "__code__", None)
         return described((code.co_filename, code.co_firstlineno) if code else ("", 0), reason)
 
@@ -161,9 +161,9 @@ class Watch:
         }
         drew = any(isinstance(v, np.random.Generator | np.random.RandomState | random.Random) for v in changed.values())
         if self.finding is None and (drew or generators != _global_generators()):
-            self.finding = self._placed("it draws its own random numbers")
+            self.finding = self.placed("it draws its own random numbers")
         if self.finding is None and changed and state:
-            self.finding = self._placed(f"it keeps state between calls, in {min(changed, key=len)}")
+            self.finding = self.placed(f"it keeps state between calls, in {min(changed, key=len)}")
 
     @property
     def changes_results(self) -> bool:
@@ -172,7 +172,7 @@ class Watch:
 
 
 @contextmanager
-def _generators_restored() -> Iterator[None]:
+def generators_restored() -> Iterator[None]:
     states = random.getstate(), np.random.get_state()
     try:
         yield
@@ -181,7 +181,7 @@ def _generators_restored() -> Iterator[None]:
         np.random.set_state(states[1])
 
 
-def _copied(algorithm: Algorithm) -> Algorithm:
+def spare_copy(algorithm: Algorithm) -> Algorithm:
     try:
         return copy.deepcopy(algorithm)
     except Exception:  # such as a generator on self
@@ -199,10 +199,10 @@ def _steps_of(make: Callable[[], Simulation], watch: Watch) -> Simulation:
 
 def impurity(algorithm: Algorithm, problem: Problem, network: Network) -> str | None:
     """Why this algorithm's results depend on more than its seed, if a few steps show that they do."""
-    setup, watch = Setup.of(problem, network, 2, compiled=False), Watch(_copied(algorithm))
+    setup, watch = Setup.of(problem, network, 2, compiled=False), Watch(spare_copy(algorithm))
     apart = replace(setup, problems=[problem, problem.starting_at(1 - 3 * problem.start)])
     try:
-        with _generators_restored():
+        with generators_restored():
             batched = _steps_of(lambda: Simulation(watch.algorithm, apart), watch)
             if watch.changes_results:
                 return watch.finding
@@ -212,5 +212,5 @@ def impurity(algorithm: Algorithm, problem: Problem, network: Network) -> str | 
         return watch.finding if watch.changes_results else None
     for name, value in alone.state.items():
         if not np.allclose(value, batched.state[name][:1], rtol=1e-6, atol=1e-9, equal_nan=True):
-            return watch._placed(f"state[{name!r}] depends on the other trials of a batch, or on chance of its own")
+            return watch.placed(f"state[{name!r}] depends on the other trials of a batch, or on chance of its own")
     return None

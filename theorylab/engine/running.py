@@ -1,7 +1,9 @@
 """One run of an algorithm, measured against the certified optimum."""
 
+import math
 import os
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -16,13 +18,15 @@ from theorylab.arrays import Array, norm
 from theorylab.displayable import Displayable
 from theorylab.engine.hitting import checkpoints
 from theorylab.engine.paths import simulate
+from theorylab.engine.purity import Watch
 from theorylab.engine.setup import Setup
-from theorylab.errors import require_count
+from theorylab.errors import InputError, require_count
 from theorylab.limits import MAX_ITERATIONS, MAX_TRIALS, check_limit
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
 
+_TRIALS_AS_ONE = 16  # in the plain step, so many cost about as much as Python itself
 _CURVE_SPACING = 0.25
 _HUGE = 1e140  # an estimate past this has diverged: its distances would soon overflow when squared
 
@@ -78,7 +82,7 @@ def run(
     trials: int = 1,
     seed: int = 0,
     optimum: Optimum | None = None,
-    compiled: bool = True,
+    compiled: bool | str = True,
     jobs: int | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Run:
@@ -89,7 +93,8 @@ def run(
         network: a network, or any graph that `theorylab.network` takes, which then gets max-degree weights.
         trials: independent runs; they differ where the method, the links or the gradients are random.
         optimum: the result of `solve(problem)`, if it is at hand.
-        compiled: False keeps to plain NumPy, which gives the same result to rounding.
+        compiled: True compiles the step if it can be traced, and the run is long enough to repay that. "always"
+            compiles it or raises an error that names the line. False keeps to plain NumPy. All agree to rounding.
         jobs: the cores over which a compiled loop spreads the trials; by default all.
         progress: is told the share of the steps that are done.
     """
@@ -99,16 +104,23 @@ def run(
     check_limit("iterations", iterations, MAX_ITERATIONS)
     check_limit("trials", trials, MAX_TRIALS)
     check_fit(algorithm, problem, network)
-    simulation = simulate(algorithm, Setup.of(problem, network, trials, seed, compiled), jobs or available_cores())
+    if isinstance(compiled, str) and compiled != "always":
+        raise InputError(f"compiled must be True, False or 'always', not {compiled!r}")
+    setup, watch = Setup.of(problem, network, trials, seed, compiled), Watch(algorithm)
+    with watch.over(calls=False, state=False):
+        simulation = simulate(
+            algorithm, setup, jobs or available_cores(), iterations * math.ceil(trials / _TRIALS_AS_ONE)
+        )
     best = optimum or solve(problem)
     records: list[tuple[Any, ...]] = []
     seconds, status, estimates = 0.0, "finished", simulation.estimate()
     # After each measurement BLAS's threads would spin on the cores that the trials need.
     with threadpool_limits(1, "blas") if simulation.compiled and trials > 1 else nullcontext():
         for k in (0, *checkpoints(iterations, _CURVE_SPACING)):
-            began = time.perf_counter()
-            simulation.advance(k - simulation.k)
-            seconds += time.perf_counter() - began if k else 0.0
+            with nullcontext() if simulation.compiled else watch.over(calls=k == 2):
+                began = time.perf_counter()
+                simulation.advance(k - simulation.k)
+                seconds += time.perf_counter() - began if k else 0.0
             now, x = problem.at(max(k - 1, 0)), simulation.estimate()
             with np.errstate(all="ignore"):
                 values = now.value(x)
@@ -119,6 +131,8 @@ def run(
             records.append((k, np.abs(values - best.value).max(axis=1), *(cost.mean() for cost in simulation.costs())))
             if progress:
                 progress(k / iterations, "running")
+    if watch.changes_results:
+        warnings.warn(f"{watch.finding}; so its results depend on more than the seed", stacklevel=2)
     steps, errors, calls, messages, rounds, bits = map(np.array, zip(*records, strict=True))
     with np.errstate(all="ignore"):
         violation = float(measured.violation(estimates).max(axis=1).mean())

@@ -20,7 +20,7 @@ class Setup:
     keys: each trial's key for its random draws.
     gains: a factor on each trial's objective as the algorithm sees it, which scales the step of any method.
     told_gap: what `env.gap` says, where that is not the network's own gap.
-    compiled: whether compiled code may be used.
+    compiled: whether a compiled loop may be used; or "always", where one must be.
     """
 
     problems: Sequence[Problem]
@@ -28,10 +28,12 @@ class Setup:
     keys: Array
     gains: Array | None = None
     told_gap: float | None = None
-    compiled: bool = True
+    compiled: bool | str = True
 
     @classmethod
-    def of(cls, problem: Problem, network: Network, trials: int = 1, seed: int = 0, compiled: bool = True) -> "Setup":
+    def of(
+        cls, problem: Problem, network: Network, trials: int = 1, seed: int = 0, compiled: bool | str = True
+    ) -> "Setup":
         return cls([problem] * trials, network, trial_keys(seed, range(trials)), compiled=compiled)
 
     @property
@@ -50,6 +52,12 @@ class Setup:
         if all(objective is objectives[0] for objective in objectives):
             return None
         return SampleLoss.joined(objectives)  # type: ignore[arg-type]
+
+    @cached_property
+    def data_size(self) -> int:
+        """How many numbers of data one trial's gradients read."""
+        objective = self.problem.objective
+        return int(objective.features.size) if isinstance(objective, SampleLoss) else 0
 
     def start(self) -> Array:
         shape = (self.problem.agents, self.problem.dim)

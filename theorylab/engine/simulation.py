@@ -1,6 +1,7 @@
 """The run loop. It holds the current state only, so memory does not grow with the number of steps."""
 
-from typing import Any
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,11 +33,24 @@ def check_state(state: Any, shape: tuple[int, ...], source: str) -> None:
             )
 
 
+class Step(NamedTuple):
+    """One step's result, what it paid, and its number of calls of `env`."""
+
+    state: State
+    paid: dict[str, Any]
+    calls: int
+
+
 class Simulation:
-    """A batch of trials of one algorithm, on the general path."""
+    """A batch of trials of one algorithm, by its plain step.
+
+    Attributes:
+        note: why the step was not compiled, where that was tried.
+    """
 
     compiled = False
     note: str | None = None
+    _first: Step | None = None
 
     def __init__(self, algorithm: Algorithm, setup: Setup) -> None:
         self.algorithm, self.setup, self.world, self.k = algorithm, setup, World(setup), 0
@@ -52,15 +66,34 @@ class Simulation:
         except (Exception, SystemExit) as error:
             raise AlgorithmError(describe_failure(error)) from error
 
-    def _take_steps(self, steps: int) -> None:
-        step, env = self.algorithm.step, self.world.env
-        for k in range(self.k, self.k + steps):
-            self._state = step(self._state, env(k))
+    def try_step(self, algorithm: Algorithm, state: State, k: int) -> Step:
+        """Takes step k from any state, and leaves the run as it is."""
+        world, paid, calls = self.world, self.world.paid, self.world.calls
+        world.paid = dict.fromkeys(paid, 0)
+        try:
+            result = self.guarded(algorithm.step, copy.deepcopy(state), world.env(k))
+            check_state(result, world.shape, "step")
+            return Step(result, world.paid, world.calls - calls)
+        finally:
+            world.paid = paid
+
+    def look_ahead(self) -> Step:
+        """Step 0's result. The run will use it, so that a step with side effects is still called just once."""
+        self._first = self.try_step(self.algorithm, self._state, 0)
+        return self._first
+
+    def _take_steps(self, first: int, steps: int) -> None:
+        step, world = self.algorithm.step, self.world
+        if self._first and steps:
+            self._state, paid, first, steps = self._first.state, self._first.paid, 1, steps - 1
+            self._first, world.paid = None, {name: cost + paid[name] for name, cost in world.paid.items()}
+        for k in range(first, first + steps):
+            self._state = step(self._state, world.env(k))
             if k < 2:
-                check_state(self._state, self.world.shape, "step")
+                check_state(self._state, world.shape, "step")
 
     def advance(self, steps: int) -> None:
-        self.guarded(self._take_steps, steps)
+        self.guarded(self._take_steps, self.k, steps)
         self.k += steps
 
     @property

@@ -23,19 +23,31 @@ class SvmComponent(Polyhedral):
         self.squared_lengths = row_norms(self.features) ** 2
 
     def project(self, x: Array, index: Array | int = 0) -> Array:
-        points = np.array(x, dtype=float).reshape(-1, self.dim)
-        examples = np.broadcast_to(index, np.shape(x)[:-1]).ravel()
-        signed = self.features[examples].toarray() * self.labels[examples, None]
-        length = self.squared_lengths[examples]
-        slack_at = np.arange(len(points)), self.width + examples
-        shortfall, slack = 1 - dot(signed, points[:, : self.width]), points[slack_at]
+        projected = np.array(x, dtype=float, order="C")
+        self.project_in_place(projected, index)
+        return projected
+
+    def project_in_place(self, x: Array, index: Array | int) -> None:
+        """For contiguous points. It touches only each example's nonzero features and its slack."""
+        points, examples = x.reshape(-1, self.dim), np.broadcast_to(index, x.shape[:-1]).ravel()
+        starts, sizes = (
+            self.features.indptr[examples],
+            self.features.indptr[examples + 1] - self.features.indptr[examples],
+        )
+        owners = np.repeat(np.arange(len(points)), sizes)
+        entries = np.arange(len(owners)) + (starts - np.cumsum(sizes) + sizes)[owners]
+        touched, signed = (
+            (owners, self.features.indices[entries]),
+            self.features.data[entries] * self.labels[examples][owners],
+        )
+        length, slack_at = self.squared_lengths[examples], (np.arange(len(points)), self.width + examples)
+        shortfall, slack = 1 - np.bincount(owners, signed * points[touched], len(points)), points[slack_at]
         # The margin's multiplier m solves m * length + max(0, slack + m) = shortfall. The left side is the larger of
         # two increasing lines, so m is the smaller of their roots.
         without_slack = np.divide(shortfall, length, out=np.full(len(points), np.inf), where=length > 0)
         multiplier = np.maximum(0, np.minimum((shortfall - slack) / (length + 1), without_slack))
-        points[:, : self.width] += multiplier[:, None] * signed
+        points[touched] += multiplier[owners] * signed
         points[slack_at] = np.maximum(0, slack + multiplier)
-        return points.reshape(np.shape(x))
 
     def build_system(self) -> LinearSystem:
         slacks = sp.eye_array(self.count)
@@ -51,24 +63,20 @@ class SoftMargin(Objective):
         require_positive("the SVM's cost C", cost)
         self.width, self.owners, self.agents, self.cost = width, owners, agents, cost
         self.dim = width + len(owners)
-        self._own_slacks = (..., owners, np.arange(width, self.dim))
+        self._own_slacks = np.append(np.full(width, -1), owners) == np.arange(agents)[:, None]
 
     @property
     def smoothness(self) -> float:
         return 1 / self.agents
 
     def values(self, x: Array) -> Array:
-        own = self.owners == np.arange(self.agents)[:, None]
-        return squared(x[..., : self.width]) / (2 * self.agents) + self.cost * dot(own, x[..., self.width :])
+        return squared(x[..., : self.width]) / (2 * self.agents) + self.cost * dot(self._own_slacks, x)
 
     def mean(self, x: Array) -> Array:
         return (squared(x[..., : self.width]) / 2 + self.cost * x[..., self.width :].sum(axis=-1)) / self.agents
 
     def subgradient(self, x: Array) -> Array:
-        gradient = np.zeros(x.shape)
-        gradient[..., : self.width] = x[..., : self.width] / self.agents
-        gradient[self._own_slacks] = self.cost
-        return gradient
+        return np.where(np.arange(self.dim) < self.width, x / self.agents, self.cost * self._own_slacks)
 
     def prox(self, x: Array, alpha: float | Array) -> Array:
         damping = np.where(np.arange(self.dim) < self.width, 1 + alpha / self.agents, 1)

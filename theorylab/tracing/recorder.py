@@ -26,6 +26,7 @@ class Recorder:
         self.nodes: list[Node] = []
         self.effects: list[Node] = []
         self.guards: list[tuple[Node, bool]] = []
+        self._tables: dict[int, tuple[Node, Array]] = {}  # an array that is used twice is read from one place
         self.samples: dict[Node, float] = {}
         self.failure: Untraceable | None = None
         self.escapes: list[dict[str, Any]] = []
@@ -77,7 +78,10 @@ class Recorder:
         rows = self.per_agent(constant, len(trail))
         rows = rows if rows[0].size == 1 else np.broadcast_to(rows, (len(rows), *trail))
         table = np.array(rows, dtype=float, order="C").reshape(len(rows), -1)
-        return self.add("table", (), table.shape[1], len(table) > 1, table)
+        known = self._tables.get(id(constant))
+        if known is None or not np.array_equal(known[0].value, table):
+            self._tables[id(constant)] = self.add("table", (), table.shape[1], len(table) > 1, table), constant
+        return self._tables[id(constant)][0]
 
     def taken(self, node: Node, entries: Array) -> Node:
         """The listed entries of a row."""

@@ -19,7 +19,7 @@ Traced: TypeAlias = Callable[[dict[str, Any], Recorder], Mapping[str, Any]]
 MAX_PATHS = 48
 MAX_NODES = 5000
 _DISTANT = np.concatenate([2 ** np.arange(11, 41), 10 ** np.arange(4, 13)])
-_PROBES = np.union1d(np.arange(2049), np.concatenate([_DISTANT - 1, _DISTANT, _DISTANT + 1]))
+PROBES = np.union1d(np.arange(2049), np.concatenate([_DISTANT - 1, _DISTANT, _DISTANT + 1]))
 
 
 def _outputs(recorder: Recorder, returned: Mapping[str, Any]) -> dict[str, Node]:
@@ -66,7 +66,7 @@ def paths(at_step: Callable[[int], Program], steps: float = np.inf) -> list[Prog
     A path that cannot be traced is an error only if it is taken before `steps`. So a step may fit none of these paths.
     """
     found: list[Program] = []
-    untried = _PROBES
+    untried = PROBES
     while len(untried):
         k = int(untried[0])
         try:

@@ -1,0 +1,188 @@
+"""A compiled loop with its memory: takes a state in, advances it, and gives it back."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from theorylab.algorithms.base import State
+from theorylab.arrays import Array
+from theorylab.engine.compiler.arguments import Arguments, ByGroup, aligned
+from theorylab.engine.compiler.intersections import NO_PROJECTION
+from theorylab.engine.compiler.loop import Loop
+from theorylab.engine.compiler.lowering import Lowering
+from theorylab.engine.compiler.native import compiled
+from theorylab.engine.compiler.primitives import PRIMITIVES
+from theorylab.engine.compiler.rows import NARROW
+from theorylab.engine.compiler.samples import BAD_ROWS, PROX_FAILED
+from theorylab.engine.compiler.schedule import Schedule
+from theorylab.engine.compiler.writer import OUT_OF_MEMORY
+from theorylab.engine.environment import BAD_ROWS_MESSAGE, Costs
+from theorylab.errors import InputError
+from theorylab.networks.random_links import PoissonGossip
+from theorylab.tracing.program import Node, Program
+
+LANES = 4
+# A call returns after about this much work, so that Ctrl-C is heard and the table of scalars stays small.
+_NUMBERS_PER_CALL = 2**26
+_STEPS_PER_CALL = 2**14
+_NUMBERS_WORTH_A_THREAD = 2**20
+_FAILURES = {
+    PROX_FAILED: "the proximity operator did not converge: an agent's rows are too nearly parallel for this step",
+    BAD_ROWS: BAD_ROWS_MESSAGE,
+    NO_PROJECTION: "no solver gave an accurate projection on the intersection of these sets, which may be empty",
+}
+
+
+def _fits_lanes(node: Node) -> bool:
+    """Whether it does the same in every trial, with no lookup that depends on the trial."""
+    if node.width > NARROW:
+        return False
+    if node.op in PRIMITIVES or node.op in ("pool", "tally"):
+        return True
+    routines = getattr(node.value, "routines", ())
+    inner = all(_fits_lanes(each) for routine in routines for each in routine.program.rows)
+    return inner and node.op in getattr(node.value, "in_lanes", ())
+
+
+class Machine:
+    """The trials fall into groups of `lanes`, each with its own arrays, which threads can advance side by side."""
+
+    def __init__(self, lowering: Lowering, paths: Sequence[Program], threads: int) -> None:
+        setup, (trials, agents, _) = lowering.world.setup, lowering.world.shape
+        self.paths, self._fixed_costs, self._threads, self._trials = paths, lowering.fixed_costs, threads, trials
+        shapes = (
+            [
+                Arguments(path).key + repr([id(n.value) for n in path.rows if n.op in ("table", "linear")])
+                for path in paths
+            ]
+            if len(paths) > 1
+            else [""]
+        )
+        bodies = [paths[shapes.index(shape)] for shape in dict.fromkeys(shapes)]
+        self._body_of = [list(dict.fromkeys(shapes)).index(shape) for shape in shapes]
+        schedules = [Schedule(body) for body in bodies]
+        lanes = LANES if trials > 1 and all(_fits_lanes(node) for body in bodies for node in body.rows) else 1
+        gossip = isinstance(setup.network, PoissonGossip) and all(Schedule(p).idle_while_asleep for p in paths)
+        lanes = 1 if gossip else lanes
+        widths = {name: node.width for name, node in paths[0].outputs.items()}
+        copies = {name: 1 if gossip or all(s.can_overwrite(name) for s in schedules) else 2 for name in widths}
+        count = math.ceil(trials / lanes)
+        self._members = np.minimum(np.arange(count * lanes), trials - 1).reshape(count, lanes)
+        self._state = {name: aligned(count, copies[name], agents, width, lanes) for name, width in widths.items()}
+        self._tallies = np.zeros((count, len(Costs._fields), lanes))
+        self._paid = np.zeros(len(Costs._fields))
+        self._numbers_per_step = (2 if gossip else agents) * trials * sum(n.width for n in bodies[0].rows) // 8 + 1
+        self._numbers_per_step += setup.data_size * trials * (not gossip)
+
+        def own(whole: Array) -> ByGroup:
+            return ByGroup(lambda members: whole[members[0] // lanes])
+
+        def room(node: Node) -> ByGroup:
+            return ByGroup(lambda members: aligned(agents * node.width * lanes))
+
+        loop = Loop(
+            bodies,
+            lanes,
+            np.array([agents]),
+            ByGroup(lambda members: setup.keys[list(members)], "uint64"),
+            {name: own(whole) for name, whole in self._state.items()},
+            copies,
+            [[] if gossip else [room(node) for node in schedule.buffered] for schedule in schedules],
+            own(self._tallies),
+            lowering.links() if gossip else None,
+            schedules,
+        )
+        arguments = Arguments(loop)
+        self._function, self._loop = compiled(loop, arguments), loop
+        self._groups = [arguments.bound(tuple(members.tolist())) for members in self._members]
+        self._addresses = [addresses.ctypes.data for addresses, _ in self._groups]
+        self._is_timeless = len(paths) == 1 and not paths[0].depends_on_k
+        self._constant_plan = self._plan(0, 1) if self._is_timeless else None
+
+    def load(self, state: State, k: int) -> None:
+        for name, whole in self._state.items():
+            whole[:, k % whole.shape[1]] = np.asarray(state[name])[self._members].transpose(0, 2, 3, 1)
+
+    def read(self, k: int) -> State:
+        state = {}
+        for name, whole in self._state.items():
+            by_trial = np.array(whole[:, k % whole.shape[1]].transpose(0, 3, 1, 2), order="C")
+            state[name] = by_trial.reshape(-1, *by_trial.shape[2:])[: self._trials]
+        return state
+
+    def take_costs(self) -> dict[str, Array]:
+        """What each trial has paid since this was last asked."""
+        paid = self._tallies.swapaxes(0, 1).reshape(len(self._paid), -1)[:, : self._trials] + self._paid[:, None]
+        self._tallies[:], self._paid[:] = 0, 0
+        return dict(zip(Costs._fields, paid, strict=True))
+
+    def _plan(self, first: int, steps: int) -> tuple[Array, Array]:
+        """A line of scalars for each step, and its path; up to the first step that no path covers."""
+        every = np.arange(first, first + steps, dtype=float)
+        lines, taken = np.empty((steps, 1 + max(len(path.slots) for path in self.paths))), np.full(steps, -1)
+        for number, path in enumerate(self.paths):
+            scalars = path.scalars(every)
+            fits = path.taken(every, scalars)
+            # Python would raise where NumPy gives infinity, so such a step is left to Python.
+            for value in scalars.values():
+                if np.ndim(value):
+                    fits &= np.isfinite(value)
+            chosen = slice(None) if len(self.paths) == 1 else fits
+            taken[fits], lines[chosen, 0] = number, self._body_of[number]
+            for column, slot in enumerate(path.slots, 1):
+                lines[chosen, column] = scalars[slot][chosen] if np.ndim(scalars[slot]) else scalars[slot]
+        covered = steps if taken.min() >= 0 else int(np.argmin(taken))
+        return lines[:covered], np.bincount(taken[:covered], minlength=len(self.paths))
+
+    def advance(self, first: int, steps: int) -> int:
+        """Gives the number of steps taken, which falls short where a step fits no path."""
+        done = 0
+        while done < steps:
+            if self._constant_plan:
+                wanted, lines, counts = steps, self._constant_plan[0], np.array([steps])
+            else:
+                wanted = min(steps - done, _STEPS_PER_CALL)
+                lines, counts = self._plan(first + done, wanted)
+            self._run(lines, first + done, int(counts.sum()))
+            self._paid += counts @ [self._fixed_costs[path] for path in self.paths]
+            done += int(counts.sum())
+            if counts.sum() < wanted:
+                break
+        return done
+
+    def _run(self, lines: Array, first: int, steps: int) -> None:
+        """Threads take groups from a queue, a call at a time, so that three groups keep two cores busy."""
+        worthwhile = steps * self._numbers_per_step > _NUMBERS_WORTH_A_THREAD
+        threads = min(self._threads, len(self._groups)) if worthwhile else 1
+        turn = max(1, min(_NUMBERS_PER_CALL * len(self._groups) // self._numbers_per_step, math.ceil(steps / threads)))
+        scalars, stride = lines.ctypes.data, 0 if self._is_timeless else lines.shape[1]
+        waiting, stopped = deque((addresses, 0) for addresses in self._addresses), threading.Event()
+
+        def take_turns() -> None:
+            while not stopped.is_set():
+                try:
+                    addresses, done = waiting.popleft()
+                except IndexError:
+                    return
+                count = min(turn, steps - done)
+                if status := self._function(addresses, scalars + 8 * stride * done, stride, first + done, count):
+                    stopped.set()
+                    raise MemoryError if status == OUT_OF_MEMORY else InputError(_FAILURES[status])
+                if done + count < steps:
+                    waiting.append((addresses, done + count))
+
+        if threads == 1:
+            take_turns()
+            return
+        with ThreadPoolExecutor(threads - 1) as pool:
+            try:
+                helpers = [pool.submit(take_turns) for _ in range(threads - 1)]
+                take_turns()
+                for helper in helpers:
+                    helper.result()
+            finally:
+                stopped.set()

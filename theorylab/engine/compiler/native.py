@@ -1,0 +1,58 @@
+"""Has Numba compile a loop, and keep it on disk under the hash of its shape and of the compiler's own source."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+from numba.extending import intrinsic
+
+from theorylab.engine.compiler.arguments import Arguments
+from theorylab.engine.compiler.loop import Loop
+from theorylab.engine.compiler.values import Value
+from theorylab.engine.compiler.writer import Writer
+
+_SIGNATURE = numba.int64(*[numba.int64] * 5)
+_OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+_LOADED: dict[str, Any] = {}
+_body: Any
+
+
+def _loop(addresses: int, scalars: int, stride: int, first: int, steps: int) -> int:
+    return _body(addresses, scalars, stride, first, steps)  # noqa: F821  (each copy of this function has its own)
+
+
+@cache
+def _own_source() -> bytes:
+    folder = Path(__file__).parent
+    files = [*sorted(folder.glob("*.py")), folder.parents[1] / "chance.py", folder.parent / "environment.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
+def compiled(loop: Loop, arguments: Arguments) -> Callable[[int, int, int, int, int], int]:
+    """The cache is beside the package or, if that is read-only, in the user's own cache folder."""
+    if arguments.key in _LOADED:
+        return _LOADED[arguments.key]
+    pending = [(loop, arguments)]
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        writer = Writer(builder, values[0], pending[0][1], pending[0][0].lanes)
+        pending[0][0].write(writer, *(Value(builder, value) for value in values[1:]))
+        return writer.finish()
+
+    @intrinsic
+    def body(typing: Any, addresses: Any, scalars: Any, stride: Any, first: Any, steps: Any) -> Any:
+        return _SIGNATURE, write
+
+    function = FunctionType(_loop.__code__, {"__name__": __name__, "_body": body})
+    function.__qualname__ = "loop_" + hashlib.sha256(_own_source() + arguments.key.encode()).hexdigest()[:32]
+    try:
+        _LOADED[arguments.key] = numba.njit(_SIGNATURE, cache=True, **_OPTIONS)(function)
+    except Exception:  # nowhere to write, or a damaged file; any other fault is raised again here
+        _LOADED[arguments.key] = numba.njit(_SIGNATURE, **_OPTIONS)(function)
+    finally:
+        pending.clear()  # Numba keeps `write`, which must not keep this problem's arrays alive
+    return _LOADED[arguments.key]

@@ -1,0 +1,92 @@
+"""A simulation that hands its steps to a compiled loop."""
+
+from theorylab.algorithms.base import State
+from theorylab.engine.compiler.lowering import Lowering
+from theorylab.engine.compiler.machine import Machine
+from theorylab.engine.compiler.trust import confirm
+from theorylab.engine.environment import Costs
+from theorylab.engine.purity import Watch, generators_restored, spare_copy
+from theorylab.engine.simulation import AlgorithmError, Simulation, Step
+from theorylab.tracing.program import Program, Untraceable
+from theorylab.tracing.trace import paths
+
+_ALWAYS_KEPT = 4
+
+
+def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Machine:
+    """Tracing and checking call the step out of turn, so they get a copy of the algorithm."""
+    lowering, watch = Lowering(plain.world), Watch(spare_copy(plain.algorithm))
+    widths = {name: value.shape[-1] for name, value in plain.state.items()}
+
+    def plain_step(state: State, k: int) -> Step:
+        return plain.try_step(watch.algorithm, state, k)
+
+    def at_step(k: int) -> Program:
+        if k:
+            try:
+                with watch.over():
+                    plain_step(first.state, k)
+            except AlgorithmError as error:
+                raise Untraceable(f"step {k} fails: {error}") from error
+        if watch.finding:
+            raise Untraceable(watch.finding)
+        path = lowering.step(watch.algorithm, widths, k)
+        if {name: node.width for name, node in path.outputs.items()} != widths:
+            raise Untraceable(watch.placed(f"the state's keys or widths after step {k} are not those of init"))
+        return path
+
+    with generators_restored():
+        found = paths(at_step, steps)
+        machine = Machine(lowering, found[:_ALWAYS_KEPT] + [p for p in found[_ALWAYS_KEPT:] if p.k < steps], threads)
+        watch.finding = None  # a path that the run does not reach has been left out
+        with watch.over(calls=False):
+            confirm(machine, plain_step, plain.state, first, plain.world.shape[2])
+    if watch.finding:
+        raise Untraceable(watch.finding)
+    return machine
+
+
+class CompiledSimulation(Simulation):
+    """A step that fits none of the loop's paths is taken by the plain step."""
+
+    def __init__(self, plain: Simulation, first: Step, threads: int, steps: float) -> None:
+        self.algorithm, self.setup, self.world, self.k = plain.algorithm, plain.setup, plain.world, 0
+        self._state, self._is_read, self.compiled = plain.state, True, True
+        self._kinds = {name: type(value) for name, value in first.state.items()}
+        self._machine = _machine(plain, first, threads, steps)
+        self._machine.load(self._state, 0)
+
+    def _read(self, k: int) -> State:
+        if not self._is_read:
+            self._state = {name: value.view(self._kinds[name]) for name, value in self._machine.read(k).items()}
+            self._is_read = True
+        return self._state
+
+    def _take_plain_step(self, k: int) -> None:
+        watch, before = Watch(self.algorithm), self._read(k)
+        shapes = {name: value.shape for name, value in before.items()}
+        with watch.over():
+            super()._take_steps(k, 1)
+        if watch.finding or {name: value.shape for name, value in self._state.items()} != shapes:
+            self.compiled, self.note = False, watch.finding or f"the state's keys or widths change at step {k}"
+        else:
+            self._machine.load(self._state, k + 1)
+
+    def _take_steps(self, first: int, steps: int) -> None:
+        k, stop = first, first + steps
+        while self.compiled and k < stop:
+            taken = self._machine.advance(k, stop - k)
+            k, self._is_read = k + taken, self._is_read and not taken
+            if k < stop:
+                self._take_plain_step(k)
+                k += 1
+        super()._take_steps(k, stop - k)
+
+    @property
+    def state(self) -> State:
+        return self._read(self.k)
+
+    def costs(self) -> Costs:
+        for name, amount in self._machine.take_costs().items():
+            self.world.paid[name] = self.world.paid[name] + amount
+        return super().costs()
