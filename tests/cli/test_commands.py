@@ -133,8 +133,13 @@ SWEEP = "scaling --algorithm mine.py:Mine --graphs cycle --protocols theorem,con
 
 
 def test_sweep_resumes_and_recomputes_an_edited_variant(cli, tmp_path):
+    def stored():
+        return {(path, path.stat().st_mtime_ns) for path in tmp_path.rglob("trial-*.json")}
+
     def runs(line):
-        return cli(line + " --jobs 1").err.count("chatter")
+        before = stored()
+        cli(line + " --jobs 1")
+        return len(stored() - before)
 
     assert runs(SWEEP) == 2 * 3 * 3
     assert runs(SWEEP) == 0
