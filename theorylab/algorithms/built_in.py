@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from theorylab.algorithms.admm import DecentralizedAdmm
 from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.choco import ChocoSgd
 from theorylab.algorithms.diffusion import CombineThenAdapt, ConsensusProjection, PenalizedDiffusion
 from theorylab.algorithms.dual_averaging import AsynchronousDualAveraging, CentralizedDualAveraging, DualAveraging
 from theorylab.algorithms.exact_diffusion import ExactDiffusion
@@ -10,11 +12,18 @@ from theorylab.algorithms.extra import Extra
 from theorylab.algorithms.gossip_projection import GossipRandomProjection
 from theorylab.algorithms.gradient_descent import GradientDescent
 from theorylab.algorithms.gradient_tracking import GradientTracking
+from theorylab.algorithms.gt_svrg import GtSvrg
 from theorylab.algorithms.incremental import IncrementalProximal, MarkovIncremental, RandomizedIncremental
+from theorylab.algorithms.lead import Lead
 from theorylab.algorithms.nids import Nids
+from theorylab.algorithms.opapc import Opapc
+from theorylab.algorithms.pg_extra import PgExtra
 from theorylab.algorithms.projected_subgradient import ProjectedSubgradient
+from theorylab.algorithms.push_diging import PushDiging
+from theorylab.algorithms.push_pull import PushPull
 from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
 from theorylab.algorithms.random_projection import CentralizedRandomProjection, RandomProjection
+from theorylab.algorithms.scaffnew import Scaffnew
 from theorylab.algorithms.subgradient_push import SubgradientPush
 from theorylab.algorithms.svl import Svl
 
@@ -41,4 +50,13 @@ ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
     "nids": Nids,
     "subgradient-push": SubgradientPush,
     "svl": Svl,
+    "d-admm": DecentralizedAdmm,
+    "pg-extra": PgExtra,
+    "opapc": Opapc,
+    "choco-sgd": ChocoSgd,
+    "lead": Lead,
+    "push-pull": PushPull,
+    "push-diging": PushDiging,
+    "scaffnew": Scaffnew,
+    "gt-svrg": GtSvrg,
 }

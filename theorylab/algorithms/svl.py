@@ -11,8 +11,8 @@ import numpy as np
 
 from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.env import Env
+from theorylab.algorithms.settings import check_positive
 from theorylab.arrays import Array
-from theorylab.errors import require_positive
 
 
 def _best_beta(decrease: float, kappa: float) -> tuple[float, float]:
@@ -59,9 +59,8 @@ class Svl(Algorithm):
     promises = frozenset({"converges", "linear_rate"})
 
     def __post_init__(self) -> None:
-        for name, value in (("the step", self.alpha), ("beta", self.beta)):
-            if value is not None:
-                require_positive(name, value)
+        check_positive("the step", self.alpha)
+        check_positive("beta", self.beta)
 
     def init(self, x0: Array, env: Env) -> State:
         return {"x": x0, "w": np.zeros_like(x0)}
