@@ -1,5 +1,6 @@
 """Each parser reads back what an independent writer wrote, and meets damage with a result or an InputError."""
 
+import contextlib
 import csv
 import gzip
 import io
@@ -17,6 +18,8 @@ from sklearn.datasets import dump_svmlight_file
 from theorylab.arrays import dense
 from theorylab.errors import InputError
 from theorylab.readers import read_data, read_graph, read_text
+from theorylab.readers.graph import GRAPH_KINDS
+from theorylab.readers.study import read_study
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -82,7 +85,7 @@ def graphs(draw):
     return graph
 
 
-PIECES = [bytes([byte]) for byte in b'\n\r\t ,;:"#%[]<>{}.-/e019\x00\xff'] + [b"nan", b"1e999", b"9" * 30, b""]
+PIECES = [bytes([byte]) for byte in b'\n\r\t ,;:"#%[]()<>{}D.-/e019\x00\xff'] + [b"nan", b"1e999", b"9" * 30, b""]
 
 
 @st.composite
@@ -93,6 +96,26 @@ def damaged(draw, content):
         piece = draw(st.sampled_from(PIECES) | st.binary(max_size=8))
         content = content[:start] + piece + content[start + draw(st.sampled_from([0, 1, len(piece), 9, 9999])) :]
     return content
+
+
+CELLS = [*"012345ab", "", "0.5", "0.33", "1e-320", "1.0D+308", "1/3", "-1", "²", "٣", "--", "(0, 1)", "(", "{}", "0:"]
+CELLS += ["source", "target", "start", "end", "id", "bus0", "bus1", "True", "1:", "#", '"', "9" * 5000]
+
+
+@st.composite
+def tables(draw):
+    """Rows that are nearly an edge list or a matrix, to reach the code that tells those apart."""
+    width, delimiter = draw(st.integers(1, 5)), draw(st.sampled_from(" ,\t;"))
+    cell = st.sampled_from("0123") | st.sampled_from(CELLS)
+    row = st.lists(cell, min_size=width, max_size=width + draw(st.integers(0, 1)))
+    banner = draw(st.sampled_from(["", "", "", "# id u v\n", "%%MatrixMarket matrix coordinate real general\n"]))
+    return banner + "".join(delimiter.join(cells) + "\n" for cells in draw(st.lists(row, min_size=1, max_size=7)))
+
+
+GRAPH_OPTIONS = st.fixed_dictionaries(
+    {"largest_component": st.just(True), "directed": st.booleans()},
+    optional={"kind": st.sampled_from(GRAPH_KINDS)},
+) | st.fixed_dictionaries({}, optional={"columns": st.sampled_from(["2,3", "3,1", "a,b"])})
 
 
 def check_result_or_refusal(read, path, **options):
@@ -110,7 +133,7 @@ def check_result_or_refusal(read, path, **options):
         assert set(result.labels) <= {-1, 1}
     else:
         adjacency = result.adjacency
-        assert (adjacency != adjacency.T).nnz == 0
+        assert options.get("directed") or (adjacency != adjacency.T).nnz == 0
         assert set(adjacency.data) <= {1}
         assert not adjacency.diagonal().any()
 
@@ -152,10 +175,25 @@ def test_damaged_data(save, form, data, missing, standardize):
 
 @pytest.mark.parametrize("form", GRAPH_WRITERS)
 @settings(max_examples=3 * settings().max_examples)
-@given(data=st.data(), kind=st.sampled_from([None, None, "edges", "adjacency", "weights"]))
-def test_damaged_graphs(save, form, data, kind):
+@given(data=st.data(), options=GRAPH_OPTIONS)
+def test_damaged_graphs(save, form, data, options):
     content = data.draw(damaged(written(GRAPH_WRITERS[form], nx.cycle_graph(4))))
-    check_result_or_refusal(read_graph, save(content), kind=kind, largest_component=True)
+    check_result_or_refusal(read_graph, save(content), **options)
+
+
+@settings(max_examples=12 * settings().max_examples)
+@given(text=tables(), options=GRAPH_OPTIONS)
+def test_arbitrary_tables(save, text, options):
+    check_result_or_refusal(read_graph, save(text), **options)
+    check_result_or_refusal(read_data, save(text))
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(data=st.data())
+def test_damaged_study_files(save, data):
+    good = b'algorithms = [{name = "extra", parameters.alpha = 0.1}]\nsizes = [4]\n[[networks]]\ngraph = "cycle"\n'
+    with contextlib.suppress(InputError):
+        read_study(save(data.draw(damaged(good))))
 
 
 @pytest.mark.parametrize("read", [read_data, read_graph, read_text])

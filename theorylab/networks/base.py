@@ -171,7 +171,10 @@ class PeriodicNetwork(Network):
     """
 
     def __init__(self, weights: Sequence[Any]) -> None:
-        matrices = [sp.csr_array(finite_matrix("the weights", matrix)) for matrix in weights]
+        given = [getattr(each, "weights", each) for each in weights]  # a file's, or a static network's
+        if any(matrix is None for matrix in given):
+            raise InputError("a periodic network needs weights, and this file holds only a graph")
+        matrices = [sp.csr_array(finite_matrix("the weights", matrix)) for matrix in given]
         if len({matrix.shape for matrix in matrices}) != 1:
             raise InputError("a periodic network needs one or more weight matrices, all of one size")
         for matrix in matrices:

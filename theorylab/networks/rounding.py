@@ -24,7 +24,8 @@ class Precision(NamedTuple):
         """How far each positive value may be from the one that was meant."""
         last_digit = np.floor(np.log10(values)) + 1 - min(self.digits, 17)
         printed = 0.5 * 10.0 ** np.maximum(last_digit, -np.clip(self.decimals, 0, 300)) * (1 + 1e-9)
-        was_single = (np.abs(values.astype(np.float32) - values) <= printed + 1e-15 * values).all()
+        # Single precision prints itself in at most nine digits.
+        was_single = self.digits <= 9 or (np.abs(values.astype(np.float32) - values) <= printed + 1e-15 * values).all()
         return printed + _SINGLE * was_single
 
 

@@ -133,16 +133,21 @@ def check_weights(weights: Matrix, adjacency: Matrix | None = None, *, directed:
         raise InputError(f"the weights must be a {n} x {n} matrix, not {weights.shape[0]} x {weights.shape[1]}")
     if weights.min() < 0:
         raise InputError(f"the weights are not doubly stochastic: one is negative ({weights.min():.6g})")
-    for axis, line in () if directed and sums_to_one(weights, 0) else ((1, "row"), (0, "column")):
-        if not sums_to_one(weights, axis):
-            sums = weights.sum(axis=axis)
-            worst = int(np.abs(sums - 1).argmax())
-            fault = f"{line} {worst + 1} of {n} sums to {sums[worst]:.12g}, not 1"
-            if line == "column":
-                fault += "; methods for directed graphs can use the transpose, whose columns sum to 1"
-            elif sums_to_one(weights, 0):
-                fault += "; the columns do, which network(..., directed=True) accepts for methods for directed graphs"
-            raise InputError(f"the weights are not doubly stochastic: {fault}")
+    if not sums_to_one(weights, 0) or not (directed or sums_to_one(weights, 1)):
+        raise InputError(f"the weights are not doubly stochastic: {_faulty_sum(weights)}")
     if adjacency is not None:
         for i, j in zip(*(support(weights) > adjacency).nonzero(), strict=True):
             raise InputError(f"the weights join agents {i} and {j}, which are not neighbours in the graph")
+
+
+def _faulty_sum(weights: Matrix) -> str:
+    rows, columns = weights.sum(axis=1), weights.sum(axis=0)
+    rows_suffice = np.abs(rows - 1).max() <= max(SUM_TOLERANCE, np.abs(columns - 1).max() / 20)
+    line, sums = ("column", columns) if rows_suffice else ("row", rows)
+    worst = int(np.abs(sums - 1).argmax())
+    fault = f"{line} {worst + 1} of {len(sums)} sums to {sums[worst]:.12g}, not 1"
+    if rows_suffice:
+        return f"{fault}; if the rows are meant to, methods for directed graphs can use the transpose"
+    if sums_to_one(weights, 0):
+        return f"{fault}; the columns do, which network(..., directed=True) accepts for methods for directed graphs"
+    return fault

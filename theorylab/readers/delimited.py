@@ -35,7 +35,9 @@ class Row(NamedTuple):
 class Delimited:
     """A table in text. `sample` holds its first rows, `width` counts its columns and `length` its lines of cells."""
 
-    def __init__(self, text: str, delimiter: str | None, notes: list[str], comment_signs: str = "#") -> None:
+    def __init__(
+        self, text: str, delimiter: str | None, notes: list[str], comment_signs: str = "#", titles: bool = True
+    ) -> None:
         if hint := _EXCEL_HINT.match(text):
             text, delimiter = text[hint.end() - 1 :], delimiter or hint[1]
         self._text, self._comment_signs = text, tuple(comment_signs)
@@ -47,7 +49,7 @@ class Delimited:
         usual = _usual_width(self.sample)
         # A delimiter that closes every row makes no column.
         self.width = max(len(trimmed(row.cells)) for row in self.sample if len(row.cells) == usual)
-        while len(self.sample) > 1 and self._starts_with_title():
+        while titles and len(self.sample) > 1 and self._starts_with_title():
             title = self.sample.pop(0)
             notes.append(f"skipped line {title.line} as a title: {quoted(' '.join(trimmed(title.cells)))}")
         self.length = comments = 0

@@ -4,11 +4,13 @@ NetworkX's reader takes a header or a line of counts for an edge, skips short ro
 that its own writer prints.
 """
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
 from theorylab.arrays import Matrix
 from theorylab.errors import InputError
+from theorylab.readers.cells import MISSING_LABELS, is_number
 from theorylab.readers.delimited import Delimited, trimmed
 from theorylab.readers.edge_columns import evident_ends, given_ends
 from theorylab.readers.edge_header import Ends, has_header
@@ -16,6 +18,8 @@ from theorylab.readers.edge_text import NEIGHBOURS_ADVICE, SPACED_NAMES
 from theorylab.readers.links import Links, node_name
 from theorylab.readers.messages import counted, listed, quoted
 
+_GAPS = MISSING_LABELS | {"none", "inf", "#div/0!", "#value!", "#ref!"}
+_TORN = re.compile(r"[(\[{][^)\]}]++|[^(\[{)\]}]++[)\]}]++")
 _RAGGED_ADVICE = f"; give --graph-kind edges if the first two cells of every row are an edge, or {NEIGHBOURS_ADVICE}"
 
 
@@ -41,6 +45,8 @@ def parse_edge_list(
     if header or (source, target) != (0, 1):
         above = f"line {table.sample[0].line} is the header; " * header
         notes.append(f"{above}edges join columns {source + 1} and {target + 1} (--columns)")
+    if not header and table.delimiter == "," and table.sample[0].cells in (["0", "1"], ["0", "1", "2"]):
+        notes.append(f"took line {table.sample[0].line} for an edge; if it is the header that pandas writes, delete it")
     links, extras = Links(), 0
     advice = _RAGGED_ADVICE + f"; {SPACED_NAMES}" * (table.delimiter == " ")
     for line, cells in table.rows(int(header), ragged=certain or bool(columns), advice=advice):
@@ -51,13 +57,23 @@ def parse_edge_list(
         extras += len(cells) - cells.count("") > 2
     if extras:
         notes.append(f"ignored the edge weights or other further columns of {counted(extras, 'row')}")
+    _refuse_missing(table, links, (source, target), header)
     _review_names(list(links.nodes), table.sample[0].line, notes)
     return links.counts()
 
 
+def _refuse_missing(table: Delimited, links: Links, ends: Ends, header: bool) -> None:
+    """Among numbered nodes, NaN or #N/A marks a gap; taken for a name, it would join all the rows that have one."""
+    gaps = {name for name in links.nodes if name.lower() in _GAPS}
+    if gaps and all(map(is_number, links.nodes.keys() - gaps)):
+        for line, cells in table.rows(int(header), ragged=True):
+            for gap in gaps.intersection(cells[end] for end in ends):
+                raise InputError(f"line {line}: {quoted(gap)} stands where the number of a node should; mend the row")
+
+
 def _review_names(names: list[str], line: int, notes: list[str]) -> None:
-    torn = [name for name in names if (name[0] in "([{") != (name[-1] in ")]}") and not _balanced(name)]
-    if 2 * len(torn) > len(names):
+    torn = list(filter(_TORN.fullmatch, names))
+    if 4 * len(torn) > len(names) and len(torn) > 1:
         raise InputError(
             f"line {line} and below: names such as {quoted(torn[0])} are cut inside their brackets; "
             "put each name in quotation marks"
@@ -68,10 +84,6 @@ def _review_names(names: list[str], line: int, notes: list[str]) -> None:
         notes.append(
             f"kept apart nodes whose names differ only in case, width, leading zeros or a full stop: {listed(pairs, 3)}"
         )
-
-
-def _balanced(name: str) -> bool:
-    return sum(map(name.count, "([{")) == sum(map(name.count, ")]}"))
 
 
 def _likeness(name: str) -> str:

@@ -20,11 +20,13 @@ NEIGHBOURS_ADVICE = "give --graph-kind neighbours if each row is a node and its 
 SPACED_NAMES = "if names hold spaces, part them with commas or tabs"
 
 
-def edge_table(text: str, notes: list[str]) -> Delimited:
-    """The table in a graph file. A tuple such as (0, 1) is one cell, unless it is the whole row."""
+def edge_table(text: str, notes: list[str], neighbours: bool) -> Delimited:
+    """The table in a graph file. A tuple such as (0, 1) is one cell, unless it is the whole row.
+
+    Rows of `neighbours` differ in length, so they have no title, and one row with a delimiter is enough to show it.
+    """
     text = _TRAILING_COMMENT.sub("", text)
-    lines = (line for _, line in numbered_lines(text) if line.strip() and line.lstrip()[0] not in "#%")
-    head = list(islice(lines, 20))
+    head = _head(text)
     head = head[:-1] or head  # the last row of a list often lacks its comma
     if all(map(_BRACKETED_ROW.match, head)):
         text = _BRACKETED_ROW.sub(r"\1", text)
@@ -35,8 +37,10 @@ def edge_table(text: str, notes: list[str]) -> Delimited:
     if re.search(r"[ \t,;|]\{['\"]", text):
         notes.append("ignored the edge weights or other attributes in braces")
     text, braced = _ATTRIBUTES.subn(r"\1", text) if "{" in text else (text, 0)
-    text = _TUPLE.sub(lambda node: _SEPARATORS.sub("·", node[0]) if "," in node[0] else node[0], text)
-    table = Delimited(text, None, notes, comment_signs="#%")
+    text = _TUPLE.sub(lambda node: _SEPARATORS.sub("·", node[0]) if re.search(r"[,;\t]", node[0]) else node[0], text)
+    unquoted = re.sub(r'"[^"]*"', "", "".join(_head(text))) if neighbours else ""
+    delimiter = next((mark for mark in "\t;|," if mark in unquoted), None)
+    table = Delimited(text, delimiter, notes, comment_signs="#%", titles=not neighbours)
     if braced and table.delimiter == " ":
         for line, cells in table.rows(ragged=True):
             if not all(map(is_number, cells[2:])):
@@ -45,3 +49,7 @@ def edge_table(text: str, notes: list[str]) -> Delimited:
                     + SPACED_NAMES
                 )
     return table
+
+
+def _head(text: str) -> list[str]:
+    return list(islice((line for _, line in numbered_lines(text) if line.strip() and line.lstrip()[0] not in "#%"), 20))

@@ -109,7 +109,8 @@ def _read_entries(path: FilePath, options: _Options, encoding: str | None, notes
         options.refuse_table_options("an .npy file")
         matrix = parse_npy(content)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-            raise InputError(f"a graph needs a square matrix, not an array of shape {matrix.shape}")
+            edges = "; save a list of edges as text" * (matrix.ndim == 2 and 2 in matrix.shape)
+            raise InputError(f"a graph needs a square matrix, not an array of shape {matrix.shape}{edges}")
         if options.kind == "edges":
             raise InputError("an .npy file is read as a matrix; give --graph-kind adjacency or weights")
         return _Entries(sp.csr_array(as_floats(matrix, "the array")), True)
@@ -135,11 +136,12 @@ def _read_entries(path: FilePath, options: _Options, encoding: str | None, notes
 
 def _read_table(text: str, options: _Options, notes: list[str]) -> _Entries:
     kind, columns, directed = options
-    table = edge_table(text, notes)
     unsaid = kind is None and not columns
-    if kind == "neighbours" or (unsaid and (_NETWORKX_ADJLIST.match(text) or is_neighbour_list(table))):
+    by_networkx = unsaid and bool(_NETWORKX_ADJLIST.match(text))
+    table = edge_table(text, notes, neighbours=kind == "neighbours" or by_networkx)
+    if kind == "neighbours" or by_networkx or (unsaid and is_neighbour_list(table)):
         notes.append("read each row as a node and its neighbours (--graph-kind)")
-        return _Entries(parse_neighbours(table))
+        return _Entries(parse_neighbours(table, complete=by_networkx))
     if (unsaid or kind in ("adjacency", "weights")) and (
         dense := parse_dense(table, notes, certain=not unsaid)
     ) is not None:

@@ -15,14 +15,15 @@ from theorylab.readers.messages import quoted
 
 TAKEN_AS_UNDIRECTED = "the graph is directed; took each edge as undirected (--directed keeps the directions)"
 TAKEN_BOTH_WAYS = "took each edge that the file calls undirected as a link in both directions"
-_FLOAT = re.compile(r"-?\d+\.(0+|\d+[eEdD][-+]\d+)")
+_FLOAT = re.compile(r"(-?\d+)(?:\.0+|(\.\d+)?([eEdD][-+]\d+))")
 
 
 def node_name(cell: str) -> str:
     """One name for 7, 7.0 and 7.000e+00, which is how an array of floats is saved."""
-    if "." in cell and _FLOAT.fullmatch(cell) and (value := to_number(cell)) is not None and value.is_integer():
-        whole, _, fraction = cell.partition(".")
-        return whole if fraction.isdecimal() else str(int(value))
+    if ("." in cell or "+" in cell) and (number := _FLOAT.fullmatch(cell)):
+        value = to_number(cell)
+        if value is not None and value.is_integer():
+            return str(int(value)) if number[3] else number[1]
     return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
 
 

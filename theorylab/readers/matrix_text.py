@@ -56,7 +56,7 @@ def parse_dense(table: Delimited, notes: list[str], *, certain: bool) -> Array |
 
 
 def _is_entry(cell: str) -> bool:
-    return is_number(cell) or bool(_FRACTION.fullmatch(cell))
+    return is_number(cell) or cell.lower() in ("true", "false") or bool(_FRACTION.fullmatch(cell))
 
 
 def _is_name(cell: str) -> bool:
@@ -152,7 +152,11 @@ def _refuse_broken_matrix(table: Delimited) -> None:
     row_names = table.width > 3 and {cell for cells in body for cell in cells[1:]} <= {"0", "1"}
     first = table.sample[0].cells
     named_twice = {name for name in first[1:] if _is_name(name) or not first[0]} & {cells[0] for cells in body}
-    evident = only_bits or len(named_twice - {""}) > 1 or (numeric and (fractions or row_names))
+    if first[:3] == ["", "0", "1"] and table.width <= _WIDEST_EDGE_LIST and table.length > 2 * table.width - 2:
+        return  # pandas numbers the rows and the columns of a frame of edges too
+    evident = (
+        only_bits or len(named_twice - {""}) > 1 or (numeric and (row_names or (fractions and not _heads_edges(table))))
+    )
     if evident or (numeric and table.width > _WIDEST_EDGE_LIST and not _heads_edges(table)):
         advice = (
             "; mend the matrix, or name the ends of each edge with --columns, "
@@ -160,8 +164,10 @@ def _refuse_broken_matrix(table: Delimited) -> None:
         )
         rows = sum(1 for _ in table.rows(advice=advice))
         shape = f"{counted(rows, 'row')} of {counted(table.width, 'cell')}"
-        seems = "looks like a matrix" if evident else "may be a matrix or a list"
-        raise InputError(f"this {seems}, but its {shape} are not a square of numbers{advice}")
+        if evident and rows < 2 * table.width:
+            raise InputError(f"this looks like a matrix, but its {shape} are not a square of numbers{advice}")
+        doubt = "the first two columns hold fractions" if fractions else "it is not plain which columns hold nodes"
+        raise InputError(f"these {shape} are not a square matrix, and {doubt}{advice}")
 
 
 def _heads_edges(table: Delimited) -> bool:

@@ -40,7 +40,7 @@ class _Table(BaseModel):
         if isinstance(value, str):
             return {next(iter(cls.model_fields)): value}
         for key in value.keys() - cls.model_fields.keys() if isinstance(value, dict) else ():
-            raise unknown_name("key", key, cls.model_fields)
+            raise unknown_name("key", key[:80], cls.model_fields)
         return value
 
 

@@ -165,9 +165,11 @@ def _feature(row: Row, position: int, columns: Columns, decimal: str) -> float:
 
 
 def _review_columns(records: Records, positions: list[int], notes: list[str]) -> Records:
-    """Drop a spreadsheet's empty margin, and point out columns that only number the rows."""
+    """Drop a spreadsheet's empty margin and a frame's index, and point out other columns that only number the rows."""
     columns = records.columns
     empty = np.isnan(records.features).all(axis=0) & np.array([not columns.name(i) for i in positions])
+    index = np.zeros_like(empty)
+    index[0] = _is_index(records, positions[0]) and (~empty).sum() > 1
     identifiers = [
         position
         for feature, position in enumerate(positions)
@@ -175,17 +177,31 @@ def _review_columns(records: Records, positions: list[int], notes: list[str]) ->
         or _ID_NAME.fullmatch(columns.name(position))
         or _counts_rows(records.features[:, feature])
     ]
+    if index[0]:
+        del identifiers[0]
+        notes.append("column 1 is the unnamed identifier that pandas and R write; left it out, as --drop 1 does")
     for position in identifiers[:3]:
         notes.append(
             f"{columns.describe(position)} looks like an identifier but is used as a feature; "
             f"--drop {columns.argument(position)} leaves it out"
         )
-    if empty.all() or not empty.any():
+    if empty.all() or not (unused := empty | index).any():
         return records
-    margin = [position for position, is_empty in zip(positions, empty, strict=True) if is_empty]
-    notes.append(f"dropped as empty: {listed([columns.describe(position) for position in margin])}")
-    columns = replace(columns, dropped=tuple(sorted({*columns.dropped, *margin})))
-    return replace(records, features=records.features[:, ~empty], columns=columns, positions=columns.kept())
+    if empty.any():
+        notes.append(f"dropped as empty: {listed([columns.describe(positions[i]) for i in np.flatnonzero(empty)])}")
+    columns = replace(
+        columns, dropped=tuple(sorted({*columns.dropped, *(positions[i] for i in np.flatnonzero(unused))}))
+    )
+    return replace(records, features=records.features[:, ~unused], columns=columns, positions=columns.kept())
+
+
+def _is_index(records: Records, position: int) -> bool:
+    """Whether the first feature is a first column that a header leaves unnamed, with a new whole number in each row."""
+    values, names = records.features[:, 0], records.columns.names
+    unnamed = position == 0 and bool(names) and not names[0]
+    return (
+        unnamed and len(np.unique(values)) == len(values) and bool(((values == values.round()) & (values >= 0)).all())
+    )
 
 
 def _counts_rows(values: Array) -> bool:
