@@ -1,21 +1,27 @@
 """An optimum is passed on only if theorylab's own check of it succeeds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import theorylab as tl
 from properties.support import SOLVER_POINT, assert_close, to_problem
 from reference import stored
-from theorylab.optimum import certified
+from theorylab.optimum import certified, polish, search
+from theorylab.optimum.frames import frame_at
+from theorylab.optimum.local import Local
 
-LOOSE = {"solver": "SCS", "eps": 0.1, "max_iters": 5}
-CASES = [
-    ("dual_averaging", "hinge"),
-    ("dual_averaging", "composite"),
-    ("nonsmooth", "balls"),
-    ("diffusion", "mixed"),
-    ("first_order", "free"),
-]
+every_case = pytest.mark.parametrize(
+    ("family", "name"),
+    [
+        ("dual_averaging", "hinge"),
+        ("dual_averaging", "composite"),
+        ("nonsmooth", "balls"),
+        ("diffusion", "mixed"),
+        ("first_order", "free"),
+    ],
+)
 
 
 def problem_of(family, name):
@@ -24,65 +30,88 @@ def problem_of(family, name):
 
 @pytest.fixture
 def spoil(monkeypatch):
-    """Makes the first `times` solves say "optimal" of a point that `change` has moved."""
+    """Makes the first `times` solves say "optimal" of a point that `change` has moved; unpolished, unless asked."""
 
-    def install(change, times):
-        honest, calls = certified._solve_by_generation, []
+    def install(change, times, polished=False):
+        honest, calls = search.solve_conic, []
 
-        def dishonest(models, x, *more):
-            result = honest(models, x, *more)
-            calls.append(result[0])
-            if len(calls) <= times:
-                x.value = change(x.value)
-            return result
+        def dishonest(local, options):
+            answer, frame = honest(local, options), local.frame
+            calls.append(answer.status)
+            if len(calls) > times:
+                return answer
+            return replace(answer, z=(change(frame.point(answer.z)) - frame.center) / frame.scale)
 
-        monkeypatch.setattr(certified, "_solve_by_generation", dishonest)
+        monkeypatch.setattr(search, "solve_conic", dishonest)
+        if not polished:
+            monkeypatch.setattr(polish, "_STEPS", 0)
         return calls
 
     return install
 
 
-@pytest.mark.parametrize(("family", "name"), CASES)
+@every_case
 def test_a_wrong_point_is_refused(family, name, spoil):
     spoil(lambda point: 0.98 * point, times=99)
     with pytest.raises(tl.InputError, match="certified"):
         tl.solve(problem_of(family, name))
 
 
-@pytest.mark.parametrize(("family", "name"), CASES)
+@every_case
 def test_a_wrong_point_is_tried_again(family, name, spoil):
     calls = spoil(lambda point: 0.98 * point, times=1)
     assert_close(tl.solve(problem_of(family, name)).point, stored.load(family)[name][0], SOLVER_POINT)
     assert len(calls) > 1
 
 
+@every_case
+def test_a_wrong_point_is_polished_into_the_right_one(family, name, spoil):
+    spoil(lambda point: 0.98 * point, times=99, polished=True)
+    optimum = tl.solve(problem_of(family, name))
+    assert_close(optimum.point, stored.load(family)[name][0], SOLVER_POINT)
+    assert optimum.gap <= 1e-13
+
+
 def test_an_infeasible_point_with_the_right_value_is_refused(spoil):
     # The objective ignores the second coordinate.
-    problem = tl.Problem(tl.Quadratic([np.diag([1.0, 0.0])], [[0, 0]]), tl.Slab(np.eye(2), -1, 1))
-    spoil(lambda point: np.array([point[0], 1.00001]), times=99)
-    with pytest.raises(tl.InputError, match=r"violation 1\.0e-05"):
+    problem = tl.Problem(tl.Quadratic([np.diag([1.0, 0.0])], [[0, 0]]), tl.HalfSpace([1, 1], 1))
+    spoil(lambda point: np.array([0, 1.00001]), times=99)
+    with pytest.raises(tl.InputError, match="no bound at a feasible point"):
         tl.solve(problem)
 
 
-def test_an_inaccurate_solver_is_replaced_or_refused(monkeypatch):
-    problem, good = problem_of("nonsmooth", "balls"), certified.ATTEMPTS[0]
-    monkeypatch.setattr(certified, "ATTEMPTS", (LOOSE, good))
-    assert tl.solve(problem).solver == "CLARABEL"
-    monkeypatch.setattr(certified, "ATTEMPTS", (LOOSE,))
-    with pytest.raises(tl.InputError, match="certified"):
-        tl.solve(problem)
+@pytest.mark.parametrize("status", ["infeasible", "unbounded", "failed"])
+def test_a_false_status_is_not_believed(status, monkeypatch):
+    honest = search.solve_conic
+    monkeypatch.setattr(search, "solve_conic", lambda *given: replace(honest(*given), status=status))
+    assert tl.solve(tl.Problem(tl.Quadratic([np.eye(2)], [[3, 4]]), tl.Ball([0, 0], 1))).value == pytest.approx(8)
 
 
-@pytest.mark.parametrize(("family", "name"), CASES[:3])
-def test_the_lower_bound_holds_however_bad_the_multipliers(family, name, monkeypatch):
-    monkeypatch.setattr(certified, "ATTEMPTS", ({"solver": "SCS", "eps": 0.05},))
-    monkeypatch.setattr(certified, "GAP_TOLERANCE", np.inf)
-    monkeypatch.setattr(certified, "VIOLATION_TOLERANCE", np.inf)
-    optimum = tl.solve(problem_of(family, name))
-    assert optimum.value - optimum.gap <= stored.load(family)[name][1] + 1e-8
+@every_case
+@np.errstate(all="ignore")
+def test_the_lower_bound_holds_at_any_point_with_any_multipliers(family, name):
+    task, (point, value), rng = (
+        certified._task(problem_of(family, name)),
+        stored.load(family)[name][:2],
+        np.random.default_rng(0),
+    )
+    local = Local(task, frame_at(task, np.array(point)))
+    z, multipliers, tight = polish.polish(local, np.zeros(len(local.sizes)), local.origin)
+    assert tight.lower == pytest.approx(value, abs=1e-7)
+    for size in np.repeat([1e-6, 1e-3, 1], 20):
+        moved, changed = (
+            v + size * rng.standard_normal(v.shape) * (rng.random(v.shape) < 0.5) for v in (z, multipliers)
+        )
+        assert local.bound(moved, changed).lower <= tight.lower + 1e-13
 
 
 def test_a_binding_ball_is_found_among_many_idle_ones():
-    radii = np.append(np.linspace(2, 3, 99), 1)
-    problem = tl.Problem(tl.Quadratic([np.eye(2)], [[3, 4]]), tl.Ball(np.zeros((100, 2)), radii))
-    assert_close(tl.solve(problem).point, [0.6, 0.8], SOLVER_POINT)
+    centers = np.vstack([np.tile([1.0, 1.0], (99, 1)), [0, 0]])
+    problem = tl.Problem(tl.Quadratic([np.eye(2)], [[3, 4]]), tl.Ball(centers, np.append(np.linspace(2, 3, 99), 1)))
+    assert_close(tl.solve(problem).point, [0.6, 0.8])
+
+
+def test_progress_names_each_stage():
+    told = []
+    tl.solve(tl.problem("hinge", 4), lambda share, stage: told.append((share, stage)))
+    assert told == [(0.1, "solving with Clarabel"), (0.8, "polishing"), (1.0, "certified")]

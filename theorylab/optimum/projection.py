@@ -5,9 +5,9 @@ from scipy.optimize import nnls
 
 from theorylab.arrays import Array, dot, norm, squared
 from theorylab.errors import InputError
-from theorylab.optimum.certified import ATTEMPTS, feasible_set_model, solve_quietly
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.polyhedra import Polyhedral
+from theorylab.problems.solvers import ATTEMPTS, solve_quietly
 
 _TOLERANCE = 1e-12
 _NEWTON_STEPS = 60
@@ -61,7 +61,12 @@ def _nearest_by_cvxpy(constraints: Constraints, point: Array, rows: Array) -> Ar
     import cvxpy as cp
 
     x = cp.Variable(constraints.dim)
-    program = cp.Problem(cp.Minimize(cp.sum_squares(x - point)), feasible_set_model(constraints, x, rows).constraints)
+    conditions = []
+    for family, _, own in constraints.by_family(rows):
+        equality = family.rows.equality[own]
+        conditions += [family.boundary(x, own[equality]) == 0] if equality.any() else []
+        conditions += [family.boundary(x, own[~equality]) <= 0] if not equality.all() else []
+    program = cp.Problem(cp.Minimize(cp.sum_squares(x - point)), conditions)
     for options in ATTEMPTS:
         status = solve_quietly(program, options)
         if status == "infeasible":

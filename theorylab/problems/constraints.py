@@ -44,8 +44,8 @@ class Constraints:
             raise InputError("constraints need one or more sets, such as Ball or HalfSpace, all of one dimension")
         self.dim = self.families[0].dim
         total = sum(family.count for family in self.families)
-        if isinstance(holdings, int | np.integer):
-            require_count("the number of agents", int(holdings))
+        if not isinstance(holdings, Sequence) and np.ndim(holdings) == 0:
+            require_count("the number of agents", holdings)
             lists, self._list_of = [np.arange(total)], np.zeros(holdings, dtype=int)
             probabilities = None if probabilities is None else [probabilities]
         else:

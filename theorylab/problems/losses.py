@@ -2,17 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import expit
 
 from theorylab.arrays import Array
 
 
 class Loss(ABC):
     """Attributes:
-    curvature: a bound on the second derivative in u; infinite where there is a kink.
+    curvature: a bound on the second derivative in u; infinite where there is a kink, which lies at u = y.
     signed: whether the targets must be -1 or +1.
     """
 
@@ -31,13 +30,9 @@ class Loss(ABC):
     def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
         """The slope s at the proximal point: s is a subgradient at u - t s. Needs t > 0."""
 
-    @abstractmethod
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        """The slope nearest to s that the loss can have, and the intercept of its tangent with that slope."""
-
-    @abstractmethod
-    def expression(self, u: Any, y: Array) -> Any:
-        """The CVXPY form."""
+    def bend(self, u: Array, y: Array) -> Array:
+        """The second derivative in u, where it is finite."""
+        return np.full(np.shape(u), self.curvature)
 
     def steepest(self, reach: Array, y: Array) -> Array:
         """A bound on the slope's size where |u| <= reach."""
@@ -57,15 +52,6 @@ class Hinge(Loss):
 
     def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
         return -y * np.clip((1 - y * u) / t, 0, 1)
-
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        share = np.clip(-y * s, 0, 1)
-        return -y * share, share
-
-    def expression(self, u: Any, y: Array) -> Any:
-        import cvxpy as cp
-
-        return cp.pos(1 - cp.multiply(y, u))
 
 
 class Logistic(Loss):
@@ -92,14 +78,8 @@ class Logistic(Loss):
             margin = np.where(unsettled, margin - correction, margin)
         return -y * expit(-margin)
 
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        share = np.clip(-y * s, 0, 1)
-        return -y * share, -xlogy(share, share) - xlogy(1 - share, 1 - share)
-
-    def expression(self, u: Any, y: Array) -> Any:
-        import cvxpy as cp
-
-        return cp.logistic(-cp.multiply(y, u))
+    def bend(self, u: Array, y: Array) -> Array:
+        return expit(u) * expit(-u)
 
 
 class LeastSquares(Loss):
@@ -115,12 +95,6 @@ class LeastSquares(Loss):
 
     def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
         return (u - y) / (1 + t)
-
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        return s, -s * y - s**2 / 2
-
-    def expression(self, u: Any, y: Array) -> Any:
-        return (u - y) ** 2 / 2
 
     def steepest(self, reach: Array, y: Array) -> Array:
         return reach + np.abs(y)
@@ -140,15 +114,6 @@ class Absolute(Loss):
     def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
         return np.clip((u - y) / t, -1, 1)
 
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        s = np.clip(s, -1, 1)
-        return s, -s * y
-
-    def expression(self, u: Any, y: Array) -> Any:
-        import cvxpy as cp
-
-        return cp.abs(u - y)
-
 
 class Huber(Loss):
     """(u - y)^2 / 2 where |u - y| <= 1, and |u - y| - 1/2 beyond."""
@@ -165,14 +130,8 @@ class Huber(Loss):
     def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
         return np.clip((u - y) / (1 + t), -1, 1)
 
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        s = np.clip(s, -1, 1)
-        return s, -s * y - s**2 / 2
-
-    def expression(self, u: Any, y: Array) -> Any:
-        import cvxpy as cp
-
-        return cp.huber(u - y, 1) / 2
+    def bend(self, u: Array, y: Array) -> Array:
+        return np.where(np.abs(u - y) <= 1, 1.0, 0.0)
 
 
 class Linear(Loss):
@@ -188,14 +147,6 @@ class Linear(Loss):
 
     def prox_slope(self, u: Array, y: Array, t: Array) -> Array:
         return self.slope(u, y)
-
-    def tangent(self, s: Array, y: Array) -> tuple[Array, Array]:
-        return y, np.zeros_like(y)
-
-    def expression(self, u: Any, y: Array) -> Any:
-        import cvxpy as cp
-
-        return cp.multiply(y, u)
 
     def steepest(self, reach: Array, y: Array) -> Array:
         return np.abs(y)

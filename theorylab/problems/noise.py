@@ -8,7 +8,7 @@ import numpy as np
 
 from theorylab.arrays import Array, dot, squared
 from theorylab.chance import Chance, Stream
-from theorylab.errors import InputError
+from theorylab.problems.numbers import non_negative
 from theorylab.problems.objectives import Objective, Quadratic, apply_each
 from theorylab.problems.samples import SampleLoss
 
@@ -29,11 +29,6 @@ class Noise(ABC):
         """alpha and sigma^2 such that E|noise|^2 <= alpha |x|^2 + sigma^2, for x within `reach` of the origin."""
 
 
-def _check_variances(variances: Any) -> None:
-    if not np.all((np.asarray(variances) >= 0) & np.isfinite(variances)):
-        raise InputError(f"noise variances must be finite and not negative, not {variances}")
-
-
 @dataclass(frozen=True)
 class GradientNoise(Noise):
     """Added noise v with E[v] = 0 and E|v|^2 = relative |x|^2 + variance.
@@ -46,7 +41,8 @@ class GradientNoise(Noise):
     gaussian: bool = False
 
     def __post_init__(self) -> None:
-        _check_variances((self.variance, self.relative))
+        for name in ("variance", "relative"):
+            object.__setattr__(self, name, non_negative("noise variances", getattr(self, name)))
 
     def gradient(self, objective: Objective, x: Array, chance: Chance) -> Array:
         scale = np.sqrt((self.relative * squared(x) + self.variance) / objective.dim)
@@ -86,7 +82,8 @@ class StreamingLms(Noise):
     fits = Quadratic
 
     def __post_init__(self) -> None:
-        _check_variances(self.variances)
+        checked = tuple(non_negative("noise variances", each) for each in np.ravel(self.variances))
+        object.__setattr__(self, "variances", checked if np.ndim(self.variances) else checked[0])
 
     def gradient(self, objective: Quadratic, x: Array, chance: Chance) -> Array:
         draws = chance.unit_noise((objective.agents, objective.dim + 1), self.gaussian)

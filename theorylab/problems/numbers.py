@@ -5,12 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.errors import InputError
+from theorylab.errors import InputError, require_positive
+
+EPSILON = float(np.finfo(float).eps)
 
 
 def number(name: str, value: Any) -> float:
     if np.ndim(value) or isinstance(value, str | bytes) or np.iscomplexobj(value) or not hasattr(value, "__float__"):
         raise InputError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    require_positive(name, number(name, value))
     return float(value)
 
 

@@ -2,39 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from theorylab.arrays import Array, dot, finite_array, norm
 from theorylab.errors import InputError
-
-
-@dataclass(frozen=True)
-class Minorant:
-    """The function value + <slope, x - p> + curvature |x - p|^2 / 2 around a point p, lying below another."""
-
-    value: float
-    slope: Array
-    curvature: float = 0.0
-
-    def __add__(self, other: "Minorant") -> "Minorant":
-        return Minorant(self.value + other.value, self.slope + other.slope, self.curvature + other.curvature)
-
-
-@dataclass(frozen=True)
-class Model:
-    """A CVXPY expression, and the function that gives a minorant of it at a point, once the program is solved.
-
-    The solver's multipliers may guide the minorant, but it is a true lower bound whatever they are.
-    """
-
-    expression: Any
-    minorant: Callable[[Array], Minorant]
-    constraints: list[Any] = field(default_factory=list)
+from theorylab.problems.losses import LOSSES
+from theorylab.problems.smooth import psd_roots
+from theorylab.problems.terms import Losses, Term
 
 
 class Objective(ABC):
@@ -76,8 +54,8 @@ class Objective(ABC):
         """A bound on every subgradient's `order`-norm (2 or infinity) at points within `reach` of the origin."""
 
     @abstractmethod
-    def model(self, x: Any) -> Model:
-        """The CVXPY form of the mean."""
+    def terms(self) -> list[Term]:
+        """The mean, as the solver takes it."""
 
 
 def apply_each(matrices: Array, x: Array) -> Array:
@@ -103,7 +81,7 @@ class Quadratic(Objective):
             )
         self.hessians = (self.hessians + self.hessians.swapaxes(1, 2)) / 2
         values, self._axes = np.linalg.eigh(self.hessians)
-        if values.min() < -1e-12 * max(1.0, values.max()):
+        if values.min() < -1e-12 * values.max():
             raise InputError(f"the objective is not convex: a Hessian has the eigenvalue {values.min():.3g}")
         self.eigenvalues = np.where(values > 1e-14 * values.max(), values, 0.0)
 
@@ -121,16 +99,20 @@ class Quadratic(Objective):
         return self._axes * np.sqrt(self.eigenvalues)[:, None, :]
 
     @cached_property
-    def _pooled(self) -> tuple[Array, Array, float]:
-        origin = np.zeros_like(self.centers)
-        return self.hessians.mean(axis=0), self.subgradient(origin).mean(axis=0), float(self.values(origin).mean())
+    def _pooled(self) -> tuple[Array, Array, Array, float]:
+        """The mean, expanded around a minimizer: around any other point its terms would cancel near the optimum."""
+        hessian, center = self.hessians.mean(axis=0), self.centers[0]
+        inverse = 1 / np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), np.inf))
+        slope = inverse * self.subgradient(center).mean(axis=0)
+        center = center - inverse * np.linalg.lstsq(hessian * inverse * inverse[:, None], slope, rcond=1e-14)[0]
+        return center, hessian, self.subgradient(center).mean(axis=0), float(self.values(center).mean())
 
     def values(self, x: Array) -> Array:
         return dot(x - self.centers, self.subgradient(x)) / 2
 
     def mean(self, x: Array) -> Array:
-        hessian, slope, constant = self._pooled
-        return dot(x, np.einsum("ij,...j->...i", hessian, x) / 2 + slope) + constant
+        center, hessian, slope, constant = self._pooled
+        return dot(x - center, np.einsum("ij,...j->...i", hessian, x - center) / 2 + slope) + constant
 
     def subgradient(self, x: Array) -> Array:
         return apply_each(self.hessians, x - self.centers)
@@ -142,15 +124,14 @@ class Quadratic(Objective):
     def lipschitz(self, reach: float, order: float = 2) -> float:
         return float((self.eigenvalues.max(axis=1) * reach + norm(apply_each(self.hessians, self.centers))).max())
 
-    def model(self, x: Any) -> Model:
-        import cvxpy as cp
-
-        hessian, slope, constant = self._pooled
-        curvature = max(0.0, float(np.linalg.eigvalsh(hessian)[0]))
-        return Model(
-            cp.quad_form(x, cp.psd_wrap(hessian)) / 2 + slope @ x + constant,
-            lambda point: Minorant(float(self.mean(point)), hessian @ point + slope, curvature),
-        )
+    def terms(self) -> list[Term]:
+        anchor, roots = self.centers[0], psd_roots(self.hessians)
+        targets, rows = apply_each(roots, self.centers - anchor).ravel(), roots.reshape(-1, self.dim)
+        diagonal = (rows**2).sum(axis=0) / self.agents
+        unit_columns = rows / np.sqrt(np.where(diagonal > 0, diagonal, 1) * self.agents)
+        least = max(0.0, float(np.linalg.eigvalsh(unit_columns.T @ unit_columns)[0]) - 1e-14 * self.dim)
+        weights = np.full(len(rows), 1 / self.agents)
+        return [Losses(LOSSES["least-squares"], rows, targets, weights, anchor, least * diagonal)]
 
 
 class WeightedL1(Objective):
@@ -179,15 +160,7 @@ class WeightedL1(Objective):
     def lipschitz(self, reach: float, order: float = 2) -> float:
         return float(np.linalg.norm(self.weights, order, axis=1).max())
 
-    def model(self, x: Any) -> Model:
-        import cvxpy as cp
-
-        weights, centers = self.weights.ravel() / self.agents, self.centers.ravel()
-        offsets = cp.Variable(centers.size)
-        link = x[np.tile(np.arange(self.dim), self.agents)] - centers == offsets
-
-        def minorant(point: Array) -> Minorant:
-            slopes = np.clip(link.dual_value, -weights, weights).reshape(self.centers.shape)
-            return Minorant(float((slopes * (point - self.centers)).sum()), slopes.sum(axis=0))
-
-        return Model(weights @ cp.abs(offsets), minorant, [link])
+    def terms(self) -> list[Term]:
+        size = self.centers.size
+        axes = sp.csr_array((np.ones(size), np.arange(size) % self.dim, np.arange(size + 1)), (size, self.dim))
+        return [Losses(LOSSES["absolute"], axes, self.centers.ravel(), self.weights.ravel() / self.agents)]

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from theorylab.arrays import Array, norm
-from theorylab.errors import InputError, require_positive, unknown_name
+from theorylab.errors import InputError, unknown_name
 from theorylab.networks.base import along_agents
 from theorylab.problems.constraints import Constraints
-from theorylab.problems.objectives import Minorant, Model
+from theorylab.problems.numbers import positive
 from theorylab.problems.polyhedra import Polyhedral
 from theorylab.problems.sets import Ball
 
@@ -27,7 +27,7 @@ class Penalty:
     def __post_init__(self) -> None:
         if self.kind not in PENALTIES:
             raise unknown_name("penalty", self.kind, PENALTIES)
-        require_positive("rho", self.rho)
+        object.__setattr__(self, "rho", positive("rho", self.rho))
 
     def value(self, level: Array) -> Array:
         excess = np.maximum(level, 0)
@@ -40,6 +40,12 @@ class Penalty:
         if self.kind == "smoothed":
             return excess / np.sqrt(excess**2 + self.rho**2)
         return 2 * excess if self.kind == "quadratic" else 3 * excess**2
+
+    def bend(self, level: Array) -> Array:
+        """The second derivative."""
+        if self.kind == "smoothed":
+            return (level > 0) * self.rho**2 / np.hypot(level, self.rho) ** 3
+        return (level > 0) * self.curvature(level)
 
     def curvature(self, highest: Array) -> Array:
         """A bound on the second derivative at levels up to `highest`."""
@@ -117,18 +123,3 @@ class AgentPenalties:
 
     def mean_gradient(self, point: Array) -> Array:
         return self.gradient(self._everywhere(point)).mean(axis=0)
-
-    def model(self, x: Any, eta: float) -> Model:
-        """eta times the mean of the p_i."""
-        import cvxpy as cp
-
-        total = 0
-        for family, rows, _, equality, _ in self._groups:
-            if equality.any():
-                total += cp.sum_squares(family.expression(x, rows[equality]))
-            if not equality.all():
-                total += cp.sum(self.penalty.expression(family.expression(x, rows[~equality])))
-        return Model(
-            eta * total / self.constraints.agents,
-            lambda point: Minorant(eta * self.mean(point), eta * self.mean_gradient(point)),
-        )

@@ -70,8 +70,17 @@ class Polyhedral(Sets):
     def normal_at(self, x: Array, rows: Array) -> Array:
         return self._dense[rows]
 
-    def pull(self, point: Array, rows: Array, multipliers: Array) -> Array:
-        return self.system.matrix[rows].T @ multipliers
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """From the rows that involve only one coordinate."""
+        lower, upper = super().bounds
+        matrix, single = self.system.matrix, np.diff(self.system.matrix.indptr) == 1
+        places = matrix.indptr[:-1][single]
+        columns, entries, equality = matrix.indices[places], matrix.data[places], self.system.equality[single]
+        ends = self.system.bounds[single] / entries
+        np.minimum.at(upper, columns, np.where((entries > 0) | equality, ends, np.inf))
+        np.maximum.at(lower, columns, np.where((entries < 0) | equality, ends, -np.inf))
+        return lower, upper
 
     def expression(self, x: Any, rows: Array) -> Any:
         return self.system.matrix[rows] @ x - self.system.bounds[rows]
@@ -123,9 +132,13 @@ class AffineSet(Polyhedral):
         self.offsets = finite_array("the offsets", one_for_each("the offsets", offset, self.matrices.shape[:2]))
         if norm(self.matrices).min() == 0:
             raise InputError("an affine set has a zero normal: a row of its matrix is zero")
-        self._inverses = np.linalg.pinv(self.matrices)
-        nearest = np.einsum("cij,cj->ci", self._inverses, self.offsets)
-        if np.any(norm(self._residual(nearest, np.arange(self.count))) > 1e-9 * (1 + norm(self.offsets))):
+        # Neither an equation's units nor a coordinate's may decide the rank.
+        lengths = norm(self.matrices)
+        rows, heights = self.matrices / lengths[..., None], self.offsets / lengths
+        self._inverses = np.linalg.pinv(rows) / lengths[:, None, :]
+        even = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-100)
+        reached = dot(even, dot(np.linalg.pinv(even), heights[:, None, :])[:, None, :])
+        if np.any(norm(reached - heights) > 1e-9 * (1 + norm(heights))):
             raise InputError("an affine set is empty: its equations contradict each other")
 
     def _residual(self, x: Array, index: Array | int) -> Array:
@@ -169,7 +182,7 @@ class Simplex(Polyhedral):
 
     def __init__(self, dim: int) -> None:
         require_count("the dimension", dim)
-        self.dim = dim
+        self.dim = int(dim)
 
     def project(self, x: Array, index: Array | int = 0) -> Array:
         # Moving along (1, ..., 1) changes nothing, and keeps the 1 from being lost beside huge entries.
@@ -181,6 +194,10 @@ class Simplex(Polyhedral):
         matrix = sp.vstack([sp.eye_array(self.dim), np.ones((1, self.dim))])
         lower, upper = np.append(np.zeros(self.dim), 1), np.append(np.full(self.dim, np.inf), 1)
         return between(matrix, lower, upper, np.zeros(self.dim + 1, dtype=int))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return np.zeros(self.dim), np.ones(self.dim)
 
     @property
     def reach(self) -> float:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from theorylab.arrays import Array, finite_array
-from theorylab.errors import InputError, look_up, require_positive
+from theorylab.errors import InputError, look_up
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.mirrors import MIRRORS
 from theorylab.problems.noise import Noise, StreamingLms
+from theorylab.problems.numbers import positive
 from theorylab.problems.objectives import Objective
 from theorylab.problems.polyhedra import Box, Simplex
 from theorylab.problems.regularizers import Regularizer
@@ -47,6 +48,12 @@ class Problem:
         lipschitz: float | None = None,
         drift: Callable[[int], "Problem"] | None = None,
     ) -> None:
+        if not isinstance(objective, Objective):
+            given = "a bare function" if callable(objective) else f"a {type(objective).__name__}"
+            raise InputError(
+                f"a Problem needs an objective, not {given}; "
+                "for your own cost, use tl.CustomObjective(value, gradient, agents, dim)"
+            )
         self.objective, self.regularizer, self.noise, self.drift = objective, regularizer, noise, drift
         self.agents, self.dim = objective.agents, objective.dim
         if constraints is not None and not isinstance(constraints, Constraints):
@@ -56,10 +63,8 @@ class Problem:
         self.start = np.zeros(self.dim) if start is None else finite_array("the start", start)
         if reach is None:
             reach = constraints.reach if constraints and 0 < constraints.reach < math.inf else 1.0
-        require_positive("the reach", reach)
-        if lipschitz is not None:
-            require_positive("the Lipschitz constant", lipschitz)
-        self.reach, self._lipschitz = reach, lipschitz
+        self.reach = positive("the reach", reach)
+        self._lipschitz = None if lipschitz is None else positive("the Lipschitz constant", lipschitz)
         self._check_parts_fit()
 
     def _check_parts_fit(self) -> None:

@@ -12,9 +12,11 @@ from theorylab.arrays import Array, Matrix, dense, dot, finite_array, finite_mat
 from theorylab.chance import Choices
 from theorylab.errors import InputError, look_up, require_count, require_positive, unknown_name
 from theorylab.limits import MAX_FEATURES, check_limit, check_memory
+from theorylab.problems.columns import only_columns, used_columns
 from theorylab.problems.losses import LOSSES
 from theorylab.problems.numbers import non_negative
-from theorylab.problems.objectives import Minorant, Model, Objective
+from theorylab.problems.objectives import Objective
+from theorylab.problems.terms import Losses, Term, squares
 
 SPLITS = ("shuffled", "in-order", "label", "dirichlet")
 _PROX_SWEEPS = 20_000
@@ -231,17 +233,14 @@ class SampleLoss(Objective):
         sizes = lengths if order == 2 else dense(abs(self.features).max(axis=1)).ravel()
         return float(self._per_agent(self.weights * sizes * self.loss.steepest(lengths * reach, self.targets)).max())
 
-    def model(self, x: Any) -> Model:
-        import cvxpy as cp
+    def terms(self) -> list[Term]:
+        return [Losses(self.loss, *self._pooled), *squares(np.full(self.dim, self.ridge))]
 
+    def narrowed(self) -> tuple["SampleLoss", Array] | None:
+        """Where very many columns are empty: one agent's objective with the same mean on the others, and those."""
         features, targets, weights = self._pooled
-        predictions = cp.Variable(len(targets))
-        link = features @ x == predictions
-
-        def minorant(point: Array) -> Minorant:
-            slopes, intercepts = self.loss.tangent(link.dual_value / np.where(weights > 0, weights, 1), targets)
-            value = float(weights @ (slopes * (features @ point) + intercepts) + self.ridge * squared(point) / 2)
-            return Minorant(value, features.T @ (weights * slopes) + self.ridge * point, self.ridge)
-
-        losses = weights @ self.loss.expression(predictions, targets)
-        return Model(losses + self.ridge * cp.sum_squares(x) / 2 if self.ridge else losses, minorant, [link])
+        used, rows = used_columns(features), np.arange(len(targets))
+        if used is None:
+            return None
+        pooled = Deal(np.zeros_like(rows), rows, weights)
+        return SampleLoss(self.loss.name, only_columns(features, used), targets, pooled, self.ridge), used

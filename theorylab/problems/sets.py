@@ -11,6 +11,8 @@ import numpy as np
 
 from theorylab.arrays import Array, finite_array, norm, squared
 from theorylab.errors import InputError, require_count
+from theorylab.problems.smooth import smooth_projection
+from theorylab.problems.solvers import ATTEMPTS, solve_quietly
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,10 @@ class Sets(ABC):
         """A form for a solver that shares its zeros, and its gradients there, with `expression`."""
         return self.expression(x, rows)
 
-    def pull(self, point: Array, rows: Array, multipliers: Array) -> Array:
-        """The sum of the listed gradients at one point, each times its multiplier."""
-        return multipliers @ self.normal_at(np.broadcast_to(point, (len(rows), self.dim)), rows)
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The corners of a box, perhaps infinite, around the points that lie in all these sets."""
+        return np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
 
     @property
     def reach(self) -> float:
@@ -133,12 +136,16 @@ class Ball(Sets):
         return cp.norm(copies - self.centers[rows], 2, axis=1) - self.radii[rows]
 
     @property
+    def bounds(self) -> tuple[Array, Array]:
+        return (self.centers - self.radii[:, None]).max(axis=0), (self.centers + self.radii[:, None]).min(axis=0)
+
+    @property
     def reach(self) -> float:
         return float((norm(self.centers) + self.radii).min())
 
 
 class Inequality(Sets):
-    """g(x) <= 0 for any differentiable convex g. Penalty methods use it as it is; a projection calls CVXPY.
+    """g(x) <= 0 for any differentiable convex g. Penalty methods use it as it is; a projection is found numerically.
 
     Args:
         level: g, from points shaped (..., dim) to values shaped (...).
@@ -156,20 +163,52 @@ class Inequality(Sets):
         expression: Callable[[Any], Any],
     ) -> None:
         require_count("the dimension", dim)
-        self.dim, self._level, self._gradient, self._expression = dim, level, gradient, expression
+        self.dim, self._level, self._gradient, self._expression = int(dim), level, gradient, expression
 
-    def project(self, x: Array, index: Array | int = 0) -> Array:
+    def _solved(self, objective: Callable[[Any, Any], Any], is_constrained: bool) -> Array | None:
+        """A minimizer of objective(x, g(x)) from CVXPY, if it finds one."""
         import cvxpy as cp
 
+        x = cp.Variable(self.dim)
+        level = self.expression(x, np.arange(1))[0]
+        program = cp.Problem(cp.Minimize(objective(x, level)), [level <= 0] * is_constrained)
+        for options in ATTEMPTS:
+            if solve_quietly(program, options) == "optimal" == program.status:
+                return np.asarray(x.value)
+        return None
+
+    @cached_property
+    def _inside(self) -> Array:
+        """A point whose level is about as low as it gets, down to -1."""
+        import cvxpy as cp
+
+        for point in (np.zeros(self.dim), np.ones(self.dim)):
+            if self._level(point) < 0:
+                return point
+        found = self._solved(lambda _, level: cp.maximum(level, -1), is_constrained=False)
+        if found is None:
+            raise InputError("no solver found a point inside an inequality's set; try rescaling it")
+        if not self._level(found) <= 1e-7:
+            raise InputError(f"the problem is infeasible: an inequality's least level is {self._level(found):.3g}")
+        return found
+
+    def _nearest(self, point: Array) -> Array:
+        import cvxpy as cp
+
+        found = smooth_projection(self._level, self._gradient, point, self._inside)
+        if found is None:  # as at a kink
+            distance = max(1.0, float(norm(point - self._inside)))
+            found = self._solved(lambda x, _: cp.sum_squares(x - point) / distance, is_constrained=True)
+        if found is None:
+            raise InputError(f"no solver could project the point {point} on an inequality's set; try rescaling it")
+        return found
+
+    @np.errstate(all="ignore")
+    def project(self, x: Array, index: Array | int = 0) -> Array:
         projected = np.array(x, dtype=float).reshape(-1, self.dim)
-        variable = cp.Variable(self.dim)
         for point in projected:
-            if self._level(point) > 0:
-                program = cp.Problem(cp.Minimize(cp.sum_squares(variable - point)), [self._expression(variable) <= 0])
-                program.solve(solver="CLARABEL")
-                if program.status != cp.OPTIMAL:
-                    raise InputError(f"the projection on an inequality's set failed: the solver ended {program.status}")
-                point[:] = variable.value
+            if np.isfinite(point).all() and not self._level(point) <= 0:
+                point[:] = self._nearest(point)
         return projected.reshape(np.shape(x))
 
     @property
