@@ -31,6 +31,11 @@ class Objective(ABC):
         return math.inf
 
     @property
+    def row_smoothness(self) -> float:
+        """A Lipschitz constant of the gradient's estimate from any one row of data."""
+        return self.smoothness
+
+    @property
     def convexity(self) -> float:
         return 0.0
 

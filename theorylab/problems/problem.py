@@ -101,6 +101,7 @@ class Problem:
             "strongly_convex": self.objective.convexity > 0,
             "unconstrained": self.constraints is None,
             "shared_set": self.constraints is None or self.constraints.is_shared,
+            "quadratic_mirror": self.mirror is MIRRORS["quadratic"],
             "exact_gradients": self.noise is None,
         }
         return frozenset(name for name, holds in met.items() if holds)

@@ -144,6 +144,13 @@ class SampleLoss(Objective):
         return self.loss.curvature * trace + self.ridge
 
     @cached_property
+    def row_smoothness(self) -> float:
+        if self.loss.curvature == np.inf:
+            return np.inf
+        stiffness = self.weights * np.diff(self.offsets)[self.owners] * row_norms(self.features) ** 2
+        return self.loss.curvature * float(stiffness.max()) + self.ridge
+
+    @cached_property
     def convexity(self) -> float:
         if self.loss.name != "least-squares" or np.diff(self.offsets).min() < self.dim:
             return self.ridge
