@@ -50,10 +50,14 @@ class Optimum:
     solver: str
 
 
-def _refuse_if_infeasible(task: Task) -> None:
+def _refuse_if_infeasible(task: Task, near: Array | None = None) -> None:
     """Believe it only if the sum of the violations has a positive lower bound."""
     sets_only = Task(task.dim, [], lambda _: 0.0, task.constraints)
-    local = Local(sets_only, frame_at(sets_only, sets_only.start))
+    local = Local(sets_only, frame_at(sets_only, sets_only.start if near is None else near))
+    rift = local.excess(local.levels(local.origin)).max()
+    if rift == 0:
+        return
+    local = Local(sets_only, replace(local.frame, scale=local.frame.scale * rift))
     local.lower, local.upper, local.is_hard = np.maximum(local.lower, -1), np.ones(len(local.upper)), ~local.is_hard
     answer = solve_conic(local, _CLARABEL[0])
     z, multipliers, _ = polish(local, answer.multipliers, answer.z)
@@ -169,7 +173,7 @@ class Search:
         # A violation that is nothing on the objective's scale may be a real rift between the sets.
         is_inside = accepted and accepted.violation <= 16 * EPSILON * norm(accepted.point)
         if task.families and not task.penalty and not is_inside:
-            _refuse_if_infeasible(task)
+            _refuse_if_infeasible(task, accepted.point if accepted else None)
         if accepted:
             self.progress(1.0, "certified")
             return accepted

@@ -14,6 +14,8 @@ from theorylab.problems.losses import LOSSES
 from theorylab.problems.smooth import psd_roots
 from theorylab.problems.terms import Losses, Term
 
+Minorant = Model = Any  # until svm.py has its terms
+
 
 class Objective(ABC):
     """Unless stated, points are shaped (..., agents, dim), and row i is given to f_i.
@@ -58,9 +60,12 @@ class Objective(ABC):
     def lipschitz(self, reach: float, order: float = 2) -> float:
         """A bound on every subgradient's `order`-norm (2 or infinity) at points within `reach` of the origin."""
 
-    @abstractmethod
-    def terms(self) -> list[Term]:
+    def terms(self: Any) -> list[Term]:
         """The mean, as the solver takes it."""
+        from theorylab.problems.terms import linear, squares
+
+        is_slack = np.arange(self.dim) >= self.width
+        return [linear(is_slack * self.cost / self.agents), *squares(~is_slack / self.agents)]
 
 
 def apply_each(matrices: Array, x: Array) -> Array:
