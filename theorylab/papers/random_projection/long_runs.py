@@ -23,6 +23,7 @@ from theorylab.networks.build import network
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.optimum.projection import project_on_all
 from theorylab.papers.moments import Maker
+from theorylab.papers.random_projection.setting import ring_in_turn
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.instances import random_hessians
 from theorylab.problems.objectives import Objective, Quadratic, WeightedL1
@@ -30,7 +31,6 @@ from theorylab.problems.polyhedra import Slab
 from theorylab.problems.problem import Problem
 from theorylab.theory.claim import Paper, Sides
 from theorylab.theory.tampering import BIAS, broken
-from theorylab.theory.trends import ring_in_turn
 
 EARLY, LATE = 2**9, 2**15
 # The slowest error, that of gossip, falls as 1 / sqrt(k): to 1/8 over these steps, and from about 1 to 0.01 in all.

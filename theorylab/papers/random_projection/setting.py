@@ -24,7 +24,6 @@ from theorylab.theory import strategies
 from theorylab.theory.claim import Paper, Sides
 from theorylab.theory.constants.regularity import network_sampling
 from theorylab.theory.strategies import Case
-from theorylab.theory.trends import ring_in_turn
 
 ROBBINS_SIEGMUND = (
     "it is Robbins and Siegmund's theorem on all nonnegative almost-supermartingales, which no finite run could "
@@ -43,6 +42,12 @@ DRP = Paper(
     unclaimed={"Lemma 1": PROJECTIONS, "Theorem 1": ROBBINS_SIEGMUND},
 )
 periodic_networks = st.integers(2, 4).flatmap(strategies.periodic_networks)
+
+
+def ring_in_turn(agents: int) -> PeriodicNetwork:
+    """An even ring whose odd and even edges take turns, so that it is disconnected at every single step."""
+    pairs = np.kron(np.eye(agents // 2), np.full((2, 2), 0.5))
+    return PeriodicNetwork([pairs, np.roll(pairs, (1, 1), axis=(0, 1))])
 
 
 def split_half_lines() -> Case:

@@ -56,7 +56,7 @@ def _prox_move(now: Moment) -> Array:
 
 
 def _about_lemmas(make: Maker, parameters: int) -> dict[str, Any]:
-    choices = [(4.0, 4.0, 4.0), (1 / 64, 1 / 64, 1.0), (1 / 64, 1.0, 4.0)]
+    choices = [(4.0, 4.0, 4.0), (1 / 64, 1 / 64, 1.0), (1 / 64, 1.0, 1.0), (1 / 64, 4.0, 4.0)]
     return {
         "cases": st.tuples(step_cases(_nonsmooth), *[_parameters] * parameters),
         "stored": lambda: [(case, *choice[:parameters]) for case in telling_cases(False, True) for choice in choices],

@@ -11,7 +11,8 @@ from operator import mul
 
 import numpy as np
 
-from theorylab.arrays import Array, norm
+from theorylab.arrays import Array
+from theorylab.errors import InputError
 
 Whole = tuple[int, ...]
 ROUNDING_BITS = 43  # a sum that cancels to 1e-13 of its terms may be a zero that was rounded
@@ -33,6 +34,13 @@ def unit(vector: Whole) -> Array:
     largest = max(map(abs, vector))
     scaled = np.array([entry / largest for entry in vector])
     return scaled / math.sqrt(scaled @ scaled)
+
+
+def _point(vector: Whole) -> Array:
+    try:
+        return np.array([entry / vector[-1] for entry in vector[:-1]])
+    except OverflowError:
+        raise InputError("a corner of these sets lies beyond the range of floating-point numbers") from None
 
 
 def _inner(a: Whole, b: Whole) -> int:
@@ -138,8 +146,8 @@ class Polyhedron:
     def inside(self, face: int) -> Array:
         """A point well inside a face."""
         rays = [ray for ray, active in self.rays.items() if active & face == face]
-        corners = np.array([[entry / ray[-1] for entry in ray[:-1]] for ray in rays if ray[-1]])
-        reach = float(norm(corners).max()) or 1.0
+        corners = np.array([_point(ray) for ray in rays if ray[-1]])
+        reach = float(np.abs(corners).max()) or 1.0
         return corners.mean(axis=0) + reach * sum(unit(ray[:-1]) for ray in rays if not ray[-1])
 
     def breaking(self, row: Whole, equality: bool, reading: Reading) -> Array | None:
@@ -150,5 +158,5 @@ class Polyhedron:
             level = reading.level(row, ray)
             if level > 0 or (equality and level < 0):
                 point = ray if ray[-1] else _combined(abs(level), start, 2 * abs(_inner(row, start)) or start[-1], ray)
-                return np.array([entry / point[-1] for entry in point[:-1]])
+                return _point(point)
         return None

@@ -37,8 +37,8 @@ class Frame:
         levels, normals = constraints.linearize(zero, every)
         levels, normals = levels / constraints.rows.scale, normals / constraints.rows.scale[:, None]
         origin = np.linalg.lstsq(normals, -levels)[0]
-        distance = float(np.median(np.abs(levels + normals @ origin)))
-        return cls(origin, distance if distance > 1e3 * EPS * norm(origin) else float(norm(origin)) or 1.0)
+        distance, away = float(np.median(np.abs(levels + normals @ origin))), math.hypot(*origin)
+        return cls(origin, distance if distance > 1e3 * EPS * away else away or 1.0)
 
     def point(self, y: Array) -> Array:
         return self.origin + self.size * y

@@ -128,7 +128,7 @@ class _Enumeration:
         (root, direction), face = min(((self._flattest(faces[f]), f) for f in faces), key=lambda found: found[0][0])
         base, rates = self.polyhedron.inside(face), self.normals @ direction
         ahead = [j for j in np.flatnonzero(rates > EPS).tolist() if not face >> j & 1]
-        room = ((self.bounds - self.normals @ base)[ahead] / rates[ahead]).min(initial=2 * (norm(base) or 1.0))
+        room = ((self.bounds - self.normals @ base)[ahead] / rates[ahead]).min(initial=2 * (math.hypot(*base) or 1.0))
         return Steepest.of(root, self.error, base + room / 2 * direction, attained)
 
 
@@ -170,7 +170,7 @@ def affine_constant(constraints: Constraints, sampling: Array) -> Steepest:
         len(normals) * normals.shape[1] * int(rank) ** 3 > 100 * _MOST_DIGITS
         or len(Reading(False).orthogonal(whole(row[:-1]) for row in given)) > rank
     )
-    if np.abs(normals @ base - bounds).max() > 10 * tolerance * norm(base) and not doubtful:
+    if np.abs(normals @ base - bounds).max() > 10 * tolerance * math.hypot(*base) and not doubtful:
         raise InputError(EMPTY)
     weighted, error = [], 4 * EPS * math.sqrt(min(normals.shape))
     for component in np.unique(constraints.rows.component):
@@ -180,5 +180,5 @@ def affine_constant(constraints: Constraints, sampling: Array) -> Steepest:
         error += 4 * EPS * (sizes[0] / sizes[kept][-1] - 1)
     across = np.linalg.svd(normals, full_matrices=False)[2][:rank]
     _, roots, axes = np.linalg.svd(np.vstack(weighted) @ across.T, full_matrices=False)
-    steepest = Steepest.of(float(roots[-1]), error, base + (norm(base) or 1.0) * axes[-1] @ across)
+    steepest = Steepest.of(float(roots[-1]), error, base + (math.hypot(*base) or 1.0) * axes[-1] @ across)
     return replace(steepest, constant=math.inf, doubtful=True) if doubtful else steepest

@@ -117,7 +117,7 @@ class _Bracketing:
     def _room(self) -> tuple[Array, Array | None, bool]:
         """A point deep in X; where X is thin, a direction along it; and whether the sets only touch."""
         sets, curved = self.sets, self.sets.rows.curvature > 0
-        blur = 8 * EPS * float(norm(self.frame.origin)) / self.frame.size  # of data that lie far from the origin
+        blur = 8 * EPS * math.hypot(*self.frame.origin) / self.frame.size  # of data that lie far from the origin
         margin, center = most_room(sets, ~sets.rows.equality, blur)
         if margin > TOUCHING or not curved.any():
             return center, None, False
