@@ -18,6 +18,7 @@ from theorylab.networks.base import Network, StaticNetwork
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.problems.instances import hard_problem
 from theorylab.problems.problem import Problem
+from theorylab.problems.samples import SampleLoss
 from theorylab.studies.ensembles import Ensemble
 from theorylab.sweeps.sweep import Result
 
@@ -41,6 +42,13 @@ def theorem_steps(ensemble: Ensemble, eps: float, gap: float) -> tuple[float, in
     problem = ensemble.problem(3, 0)
     unit = (problem.radius * problem.lipschitz / eps) ** 2 / gap
     return _USUAL_STEPS * unit, math.ceil(min(max(_BUDGET * unit, 10_000), 1e15))
+
+
+def _constants(problem: Problem) -> tuple[float, ...]:
+    """Those that `env` tells an algorithm, and that may differ from one deal of the data to the next."""
+    objective = problem.objective
+    rows = np.diff(objective.offsets).max() if isinstance(objective, SampleLoss) else 1
+    return problem.lipschitz, objective.smoothness, objective.convexity, objective.row_smoothness, rows
 
 
 def gap_or_guess(network: Network) -> float:
@@ -126,8 +134,7 @@ class HittingCell:
         alike: dict[tuple[float, ...], list[tuple[int, Problem]]] = {}
         for trial in trials:
             problem = self._problem(trial)
-            constants = problem.objective.smoothness, problem.objective.convexity, problem.lipschitz
-            alike.setdefault(constants, []).append((trial, problem))
+            alike.setdefault(_constants(problem), []).append((trial, problem))
         results: dict[int, Result] = {}
         for lanes in alike.values():
             results.update(

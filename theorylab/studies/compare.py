@@ -69,7 +69,7 @@ def runs_report(runs: Mapping[str, Run], seed: int, impure: Mapping[str, str]) -
         "way, a round is one exchange among the agents, and a float is 64 bits.",
         *(f"{label}: {caveat}." for label, r in runs.items() for caveat in r.caveats),
         *impure.values(),
-        *(f"{label}: {r.note}" for label, r in runs.items() if r.note and label not in impure),
+        *dict.fromkeys(r.note for label, r in runs.items() if r.note and label not in impure),
     ]
     return Report(
         name="compare",

@@ -144,7 +144,7 @@ def run_study(study: Study, workers: Workers) -> Report:
         everything = Times([], [cell for row in grid for cell in row])
         untrusted = IMPURE if key[0] in impure and not everything.failure else None
         if everything.note:
-            notes.setdefault(key[0], f"{key[0]}: {everything.note}")
+            notes.setdefault(key[0], everything.note)
         runs = len(everything.results) * study.trials
         findings.add(
             f"{name}: every run reaches its eps",

@@ -7,7 +7,7 @@ from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.evidence.fits import Fit
 from theorylab.evidence.times import TOLERANCE
 from theorylab.studies.scaling.curves import Control, Curve, leading
-from theorylab.studies.scaling.settings import PROTOCOLS, Settings
+from theorylab.studies.scaling.settings import Settings
 from theorylab.verdicts import Verdict
 
 NO_EFFECT = 1.1  # a ratio to the control within this factor of 1
@@ -41,8 +41,8 @@ def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
     task = f"to bring all n agents within {settings.eps:g} of the optimum"
     if protocol == "hard":
         task = "to turn all n agents towards the optimum of a worst-case problem"
-    elif protocol != "theorem":
-        task += f", with {PROTOCOLS[protocol].label},"
+    elif protocol != "theorem" or lead[0].step_factor != 1:
+        task += f", with {lead[0].label},"
     subject = f"The number T of {unit} that {name} needs {task}"
     slopes = [f"n^{_number(fit)} on the {curve.place}" for curve in lead if (fit := curve.fit())]
     if not slopes:
@@ -54,9 +54,7 @@ def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
 
 
 def _place(curve: Curve, lead: Sequence[Curve]) -> str:
-    return (
-        curve.place if curve.protocol == lead[0].protocol else f"{curve.place} with {PROTOCOLS[curve.protocol].label}"
-    )
+    return curve.place if curve.protocol == lead[0].protocol else f"{curve.place} with {curve.label}"
 
 
 def _by_finding(curves: Sequence[Curve], lead: Sequence[Curve], verdict: Verdict) -> dict[str, str]:

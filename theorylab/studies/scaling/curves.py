@@ -11,7 +11,7 @@ from theorylab.evidence.fits import Fit, Judgement, fit_power, geometric_means
 from theorylab.evidence.times import Times
 from theorylab.problems.instances import hard_hitting_time
 from theorylab.studies.contract import IMPURE
-from theorylab.studies.scaling.settings import PREDICTED, family_of
+from theorylab.studies.scaling.settings import PREDICTED, PROTOCOLS, family_of
 from theorylab.verdicts import Verdict
 
 
@@ -33,6 +33,13 @@ class Curve:
     gap_power: float = 1
     eigenvalue_gaps: list[float] | None = None
     impure: bool = False
+    step_factor: float = 1.0
+
+    @property
+    def label(self) -> str:
+        """The protocol in plain words."""
+        multiplied = self.protocol == "theorem" and self.step_factor != 1
+        return f"{self.step_factor:g} times " * multiplied + PROTOCOLS[self.protocol].label
 
     @property
     def place(self) -> str:

@@ -9,7 +9,6 @@ from theorylab.evidence.report import Figure, Panel, Series
 from theorylab.evidence.times import slope_line
 from theorylab.studies.scaling.conclusions import NO_EFFECT
 from theorylab.studies.scaling.curves import Control, Curve
-from theorylab.studies.scaling.settings import PROTOCOLS
 
 _CLEARANCE = 0.05  # of a panel's height, between a curve and its predicted slope
 _DASHED = "Dashed lines have the predicted slopes, and are moved down so as to hide nothing."
@@ -36,7 +35,7 @@ def lead_figure(lead: Sequence[Curve]) -> Figure:
             if curve.times.complete and measure == measures[0]:
                 series.append(_predicted_slope(curve, measure, shown, f"predicted: {curve.predicted:g}", curve.graph))
         panels.append(Panel("", "agents n", f"{measure} T", series))
-    setting = f" for the algorithm with {PROTOCOLS[lead[0].protocol].label}" if lead else ""
+    setting = f" for the algorithm with {lead[0].label}" if lead else ""
     return Figure("scaling", f"T against n{setting}; the legend has the slopes. {_DASHED} {SLOPE_BARS}", panels)
 
 
@@ -57,7 +56,7 @@ def protocols_figure(curves: Sequence[Curve]) -> Figure:
         shown = [curve for curve in curves if curve.graph == graph]
         in_rounds = any(c.measure == "rounds" for c in shown) and all(c.times.has("rounds") for c in shown)
         measure = "rounds" if in_rounds else "steps"
-        series = [each for curve in shown for each in curve.times.series(PROTOCOLS[curve.protocol].label, measure)]
+        series = [each for curve in shown for each in curve.times.series(curve.label, measure)]
         if whole := [curve for curve in shown if curve.times.complete]:
             lowest = min(whole, key=lambda curve: np.log(curve.times.values(measure)).mean())
             series.append(_predicted_slope(lowest, measure, shown, "predicted slope", None))
@@ -77,4 +76,4 @@ def error_figure(curves: Sequence[Curve], eps: float) -> Figure:
         last = float(curve.times.values()[:, 0].max())
         series.append(Series("eps", [1, last], [eps, eps], style="reference"))
         panels.append(Panel(curve.graph, "steps", "worst agent's error", series))
-    return Figure("errors", f"The first trial's error, with {PROTOCOLS[curves[0].protocol].label}.", panels)
+    return Figure("errors", f"The first trial's error, with {curves[0].label}.", panels)

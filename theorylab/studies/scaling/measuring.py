@@ -81,7 +81,15 @@ def plan(settings: Settings) -> Plan:
             skipped = _skip_reason(settings, protocol, nets[0])
             exact = protocol == "hard" and type(settings.algorithm) is DualAveraging
             times = Times([net.agents for net in nets], [], exact)
-            curve = Curve(protocol, graph, [net.gap for net in nets], times, skipped, settings.gap_power)
+            curve = Curve(
+                protocol,
+                graph,
+                [net.gap for net in nets],
+                times,
+                skipped,
+                settings.gap_power,
+                step_factor=settings.step_factor,
+            )
             if protocol == "hard":
                 curve = replace(curve, eigenvalue_gaps=[second_eigenpair(net.weights)[0] for net in nets])
             planned.append((curve, [] if skipped else [_cell(settings, protocol, graph, net) for net in nets]))

@@ -30,7 +30,7 @@ def _headline(settings: Settings, judged: Sequence[Curve]) -> Table:
             rows.append([f"allowed by {settings.bound}", *(f"{curve.predicted:g}" for curve in curves), ""])
         skipped = all(curve.skipped for curve in curves)
         verdict = Verdict.SKIPPED if skipped else overall(curve.judgement.verdict for curve in curves)
-        rows.append([f"{PROTOCOLS[protocol].label} ({protocol})", *(_text(c.fit()) for c in curves), str(verdict)])
+        rows.append([f"{curves[0].label} ({protocol})", *(_text(c.fit()) for c in curves), str(verdict)])
     per_step = {curve.rounds_per_step for curve in judged if not curve.skipped}
     unit = "T counts rounds of communication."
     if all(curve.measure == "steps" for curve in judged):
