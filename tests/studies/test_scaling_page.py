@@ -1,15 +1,14 @@
 """The scaling page opens with its answer, and the answer follows the algorithm that was run."""
 
 import re
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 import theorylab as tl
 from tests.studies.variants import Chatty, Timid, Tracking
 from theorylab.evidence.times import Times
+from theorylab.studies.cells import HittingCell
 from theorylab.studies.scaling.conclusions import answer
 from theorylab.studies.scaling.curves import Curve, controls_of
 from theorylab.studies.scaling.settings import PRESETS, Settings
@@ -80,11 +79,17 @@ def test_a_promise_is_judged_in_rounds(promise, verdict):
     assert [panel.ylabel for panel in report.lead.panels] == ["rounds T", "steps T"]
 
 
-def test_trials_stored_without_rounds_get_them_from_their_messages(tmp_path):
-    store = shutil.copytree(Path(__file__).parents[1] / "released/bb06c36/scaling/store", tmp_path / "store")
-    options = {"graphs": ["cycle"], "sizes": [4, 6, 8], "protocols": ["theorem"], "eps": 0.5, "trials": 3}
-    records = tl.scaling(workers=tl.Workers(jobs=1, store=store), **options).records
-    assert [(record["rounds"], record["bits"]) for record in records] == [(record["T"], None) for record in records]
+@pytest.mark.parametrize(("algorithm", "per_step"), [(Tracking, 2), ("centralized-dual-averaging", None)])
+def test_trials_stored_without_rounds_get_them_from_their_messages_or_have_none(algorithm, per_step, monkeypatch):
+    def as_released(cell, trials, run=HittingCell.run):
+        return [
+            {key: value for key, value in hit.items() if key not in ("rounds", "bits")} for hit in run(cell, trials)
+        ]
+
+    monkeypatch.setattr(HittingCell, "run", as_released)
+    report = measured(algorithm, protocols=["theorem"], max_iterations=500)
+    assert [record["rounds"] for record in report.records] == [per_step and per_step * r["T"] for r in report.records]
+    assert ("T counts steps" in report.headline.note) == (per_step is None)
 
 
 def power_law(protocol, exponent, scale=1.0, status="hit"):
