@@ -9,7 +9,7 @@ import theorylab as tl
 from tests.engine import samples
 from tests.engine.samples import LARGE
 from theorylab.chance import Choices, HashedChance, Stream, trial_keys
-from theorylab.engine.kernels import simulations
+from theorylab.engine.compiler import machine
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 
@@ -44,7 +44,7 @@ RANDOM = {
     ),
     "average": lambda: ("projected-subgradient", noisy(tl.SampledRow(), 20), samples.network("complete", 20)),
     "own-sets": lambda: ("projected-subgradient", split(), tl.EdgeGossip("cycle:6")),
-    "incremental": lambda: ("incremental-proximal", split(flat=True), samples.network("cycle")),
+    "incremental": lambda: ("incremental-proximal", split(dim=LARGE, flat=True), samples.network("cycle")),
     "markov": lambda: ("markov-incremental", noisy(None, 20), samples.network("cycle", 20)),
 }
 
@@ -70,8 +70,8 @@ def assert_independent_of_batching(name, problems, network, compiled):
 @pytest.fixture
 def small_calls(monkeypatch):
     """Short runs are then cut into several calls and spread over threads, as long ones are."""
-    monkeypatch.setattr(simulations, "_NUMBERS_WORTH_A_THREAD", 0)
-    monkeypatch.setattr(simulations, "_STEPS_PER_CALL", 7)
+    monkeypatch.setattr(machine, "_NUMBERS_WORTH_A_THREAD", 0)
+    monkeypatch.setattr(machine, "_STEPS_PER_CALL", 7)
 
 
 @pytest.mark.parametrize("compiled", [False, True])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm, State
-from theorylab.algorithms.catalog import describe_failure
+from theorylab.algorithms.loading import describe_failure
 from theorylab.arrays import Array
 from theorylab.engine.environment import Costs, World
 from theorylab.engine.setup import Setup
@@ -95,6 +95,10 @@ class Simulation:
     def advance(self, steps: int) -> None:
         self.guarded(self._take_steps, self.k, steps)
         self.k += steps
+
+    def resume(self, state: State, k: int) -> None:
+        """Go on from this state, as if k steps had been taken."""
+        self._state, self.k, self._first = state, k, None
 
     @property
     def state(self) -> State:

@@ -4,6 +4,7 @@ Python gives a stand-in no say in those calls. So, for the length of one trace, 
 names bound to versions that pass stand-ins through and treat everything else as before.
 """
 
+import copy
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -84,3 +85,29 @@ def passing_through(namespaces: Sequence[dict[str, Any]]) -> Iterator[None]:
                     space.pop(name, None)
                 else:
                     space[name] = old
+
+
+def _opaque(schedule: Callable[[int], float]) -> Callable[..., Any]:
+    def at(k: float) -> float:
+        try:
+            return float(schedule(int(k)))
+        except Exception:  # the plain step raises it, if the run gets that far
+            return math.nan
+
+    def recorded(*arguments: Any, **options: Any) -> Any:
+        k = arguments[0] if len(arguments) == 1 and not options else None
+        if not isinstance(k, Standin) or k.node.width or k.kind != "i":
+            return schedule(*arguments, **options)
+        return k.like(k.recorder.scalar("schedule", np.vectorize(at, [float]), [k.node]), kind="f")
+
+    return recorded
+
+
+def with_opaque_schedules(algorithm: Any) -> Any:
+    """A copy whose settings that are functions of k are not looked into, but called for each step's number."""
+    functions = {name: _opaque(value) for name, value in getattr(algorithm, "__dict__", {}).items() if callable(value)}
+    if not functions:
+        return algorithm
+    changed = copy.copy(algorithm)
+    vars(changed).update(functions)
+    return changed

@@ -97,7 +97,7 @@ class Machine:
             schedules,
         )
         arguments = Arguments(loop)
-        self._function, self._loop = compiled(loop, arguments), loop
+        self._function, self.loop = compiled(loop, arguments), loop
         self._groups = [arguments.bound(tuple(members.tolist())) for members in self._members]
         self._addresses = [addresses.ctypes.data for addresses, _ in self._groups]
         self._is_timeless = len(paths) == 1 and not paths[0].depends_on_k

@@ -7,6 +7,7 @@ from theorylab.engine.compiler.trust import confirm
 from theorylab.engine.environment import Costs
 from theorylab.engine.purity import Watch, generators_restored, spare_copy
 from theorylab.engine.simulation import AlgorithmError, Simulation, Step
+from theorylab.tracing.escapes import with_opaque_schedules
 from theorylab.tracing.program import Program, Untraceable
 from theorylab.tracing.trace import paths
 
@@ -17,6 +18,8 @@ def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Mach
     """Tracing and checking call the step out of turn, so they get a copy of the algorithm."""
     lowering, watch = Lowering(plain.world), Watch(spare_copy(plain.algorithm))
     widths = {name: value.shape[-1] for name, value in plain.state.items()}
+
+    traced = watch.algorithm
 
     def plain_step(state: State, k: int) -> Step:
         return plain.try_step(watch.algorithm, state, k)
@@ -30,13 +33,18 @@ def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Mach
                 raise Untraceable(f"step {k} fails: {error}") from error
         if watch.finding:
             raise Untraceable(watch.finding)
-        path = lowering.step(watch.algorithm, widths, k)
+        path = lowering.step(traced, widths, k)
         if {name: node.width for name, node in path.outputs.items()} != widths:
             raise Untraceable(watch.placed(f"the state's keys or widths after step {k} are not those of init"))
         return path
 
     with generators_restored():
-        found = paths(at_step, steps)
+        try:
+            found = paths(at_step, steps)
+        except Untraceable:
+            if watch.finding or (traced := with_opaque_schedules(watch.algorithm)) is watch.algorithm:
+                raise
+            found = paths(at_step, steps)
         machine = Machine(lowering, found[:_ALWAYS_KEPT] + [p for p in found[_ALWAYS_KEPT:] if p.k < steps], threads)
         watch.finding = None  # a path that the run does not reach has been left out
         with watch.over(calls=False):
@@ -81,6 +89,12 @@ class CompiledSimulation(Simulation):
                 self._take_plain_step(k)
                 k += 1
         super()._take_steps(k, stop - k)
+
+    def resume(self, state: State, k: int) -> None:
+        super().resume(state, k)
+        self._is_read = True
+        if self.compiled:
+            self._machine.load(state, k)
 
     @property
     def state(self) -> State:
