@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import subprocess
 import sys
 
 import cloudpickle
@@ -10,7 +9,8 @@ import pytest
 
 import theorylab as tl
 from theorylab.algorithms.base import promises, requirements
-from theorylab.algorithms.catalog import ALGORITHMS, fingerprint, name_of, origin_of
+from theorylab.algorithms.catalog import ALGORITHMS, name_of, origin_of
+from theorylab.sweeps.parcels import pack
 
 SOURCE = """\
 from dataclasses import dataclass
@@ -83,16 +83,6 @@ def test_a_bad_file_gets_one_clear_line(file, source, name, words):
     assert words in str(caught.value) and "\n" not in str(caught.value)
 
 
-def test_the_fingerprint_follows_the_source_and_the_settings(file):
-    seen = [fingerprint(tl.algorithm(f"{file}:Mine")), fingerprint(tl.algorithm(f"{file}:Mine", alpha=1.0))]
-    assert fingerprint(tl.algorithm(f"{file}:Mine")) == seen[0]
-    file.write_text(SOURCE.replace("+ self", "- self"))
-    seen.append(fingerprint(tl.algorithm(f"{file}:Mine")))
-    file.with_name("neighbour_of_variant.py").write_text("FACTOR = 4\n")
-    seen.append(fingerprint(tl.algorithm(f"{file}:Mine")))
-    assert len(set(seen)) == 4
-
-
 def test_a_sibling_edited_within_the_second_is_read_afresh(file):
     sibling = file.with_name("neighbour_of_variant.py")
     stamp = sibling.stat().st_mtime
@@ -100,17 +90,6 @@ def test_a_sibling_edited_within_the_second_is_read_afresh(file):
     sibling.write_text("FACTOR = 4\n")
     os.utime(sibling, (stamp, stamp))
     assert one_step(f"{file}:Mine") == 0.125
-
-
-def test_fingerprints_are_the_same_in_another_process(file):
-    names = [f"{file}:Mine", *ALGORITHMS]
-    script = (
-        "import sys; from theorylab.algorithms.catalog import as_algorithm, fingerprint\n"
-        "for name in sys.argv[1:]: print(fingerprint(as_algorithm(name)))"
-    )
-    printed = subprocess.check_output([sys.executable, "-c", script, *names], text=True).split()
-    assert printed == [fingerprint(tl.algorithm(name)) for name in names]
-    assert len(set(printed)) == len(names)
 
 
 EXACT = "smooth unconstrained static_network symmetric_weights", "converges linear_rate"
@@ -193,3 +172,30 @@ def test_what_a_file_adds_to_the_path_stays(file, monkeypatch):
     file.write_text(f"{SOURCE}\nimport sys\nsys.path += {added!r}\n")
     tl.algorithm(f"{file}:Mine")
     assert sys.path == expected
+
+
+@pytest.mark.parametrize(
+    ("statement", "factor"),
+    [
+        ("import late_helper", "late_helper.factor()"),
+        ("import math, late_helper as other", "other.factor() * math.cos(0)"),
+        ("from late_helper import factor as f", "f()"),
+        ("from late_package import inner", "inner.FACTOR"),
+        ("import late_package.inner", "late_package.inner.FACTOR"),
+    ],
+)
+def test_a_helper_imported_inside_step_is_found_and_travels(tmp_path, statement, factor):
+    (tmp_path / "late_package").mkdir()
+    (tmp_path / "late_package" / "__init__.py").write_text("")
+    (tmp_path / "late_helper.py").write_text("def factor():\n from late_package.inner import FACTOR\n return FACTOR")
+    (tmp_path / "late.py").write_text(
+        "import theorylab as tl\nclass Late(tl.Algorithm):\n    def init(self, x0, env): return {'x': x0}\n"
+        f"    def step(self, state, env):\n        {statement}\n        return {{'x': state['x'] + {factor}}}\n"
+    )
+    for value in (2, 3):
+        (tmp_path / "late_package" / "inner.py").write_text(f"FACTOR = {value}\n")
+        algorithm = tl.algorithm(f"{tmp_path}/late.py:Late")
+        (tmp_path / "late_package" / "inner.py").unlink()
+        for copy in (algorithm, pickle.loads(pack(algorithm))):
+            assert copy.step({"x": 0}, None) == {"x": value}
+    assert not [name for name in sys.modules if name.startswith("late")]

@@ -18,6 +18,7 @@ class Env(Protocol):
         L: a bound on the subgradients' dual norms.
         R: psi(x*) <= R^2 for the proximal function psi behind `mirror`.
         gap: the network's spectral gap.
+        margin: 1 + W's least eigenvalue, at most 1; the gap where the weights are not symmetric or take turns.
         smoothness: a Lipschitz constant of every gradient; infinite where there are kinks.
         convexity: a modulus of strong convexity of every f_i; perhaps 0.
         rows: the most rows of data that an agent holds; 1 for other objectives.
@@ -36,6 +37,8 @@ class Env(Protocol):
     def R(self) -> float: ...
     @property
     def gap(self) -> float: ...
+    @property
+    def margin(self) -> float: ...
     @property
     def smoothness(self) -> float: ...
     @property

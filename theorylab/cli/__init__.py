@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from theorylab.errors import InputError
@@ -10,9 +11,13 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 
-def _refuse(message: str) -> int:
+def _tell(kind: str, message: str) -> None:
     printable = "".join(character if character.isprintable() else " " for character in message)
-    print(f"error: {printable}", file=sys.stderr)
+    print(f"{kind}: {printable}", file=sys.stderr)
+
+
+def _refuse(message: str) -> int:
+    _tell("error", message)
     return BAD_INPUT
 
 
@@ -22,7 +27,9 @@ def run_command(arguments: Sequence[str]) -> int:
     from theorylab.cli.options import app
 
     try:
-        return int(app(list(arguments) or ["--help"], "theorylab", standalone_mode=False, obj=list(arguments)) or 0)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *details: _tell("warning", str(message))
+            return int(app(list(arguments) or ["--help"], "theorylab", standalone_mode=False, obj=list(arguments)) or 0)
     except InputError as error:
         return _refuse(str(error))
     except MemoryError:

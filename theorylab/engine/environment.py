@@ -8,6 +8,7 @@ import numpy as np
 
 from theorylab.algorithms.compressors import FLOAT_BITS, Compressor
 from theorylab.algorithms.env import Env
+from theorylab.algorithms.margins import margin
 from theorylab.arrays import Array
 from theorylab.chance import Chance, Choices, HashedChance, Stream
 from theorylab.engine.masks import Mask
@@ -131,6 +132,7 @@ class StepEnv(Env):
     L = property(lambda self: self._world.setup.problem.lipschitz)
     R = property(lambda self: self._world.setup.problem.radius)
     gap = property(lambda self: self._world.setup.told_gap or self._world.setup.network.gap)
+    margin = property(lambda self: margin(self._world.setup.network))
     smoothness = property(lambda self: self._world.problem.objective.smoothness)
     convexity = property(lambda self: self._world.problem.objective.convexity)
     rows = property(lambda self: int(self._world.rows_held.max()))

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from theorylab.arrays import Array
+from theorylab.arrays import Array, norm
 from theorylab.engine.simulation import Simulation
 from theorylab.problems.problem import Problem
 
 RESOLUTION = 0.02
 _CHECKS_PER_CURVE_POINT = 12
+_BLOWN, _VAST = 1e3, 1e12
 
 
 def checkpoints(last: int, spacing: float = RESOLUTION) -> Iterator[int]:
@@ -54,6 +55,18 @@ def _has_stalled(curve: Sequence[tuple[int, float]]) -> bool:
     return min(error for k, error in curve if k > curve[-1][0] / 16) > 0.99 * early
 
 
+def has_blown_up(problem: Problem, curve: Sequence[tuple[int, float]]) -> bool:
+    """Whether an error that has not overflowed is far past the problem's own scale, and either rising or vast."""
+    (last, error), start = curve[-1], np.broadcast_to(problem.start, (problem.agents, problem.dim))
+    if not error > _BLOWN * min(error for _, error in curve):
+        return False
+    with np.errstate(all="ignore"):
+        slopes = norm(problem.objective.subgradient(start[None])).max() * (problem.reach + norm(start).max())
+        scale = float(slopes + np.abs(problem.value(start[0]))) + min(error for _, error in curve)
+    earlier = max((value for k, value in curve if k <= last / 2), default=0.0)
+    return error > _VAST * scale or error > max(_BLOWN * scale, 2 * earlier)
+
+
 def hitting_times(
     simulation: Simulation,
     optima: Sequence[float],
@@ -92,6 +105,9 @@ def hitting_times(
                 running.remove(trial)
         if not running or done([hit.status == "hit" for hit in hits]):
             break
+    for hit, problem in zip(hits, problems, strict=True):
+        if hit.status == "censored" and hit.curve and has_blown_up(problem, hit.curve):
+            hit.status = "diverged"
     return hits
 
 

@@ -3,18 +3,17 @@
 import copy
 import random
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
-from types import BuiltinFunctionType, CodeType, FrameType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm
-from theorylab.algorithms.catalog import is_users
+from theorylab.algorithms.loading import is_users
+from theorylab.engine.holdings import holdings
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import AlgorithmError, Simulation
 from theorylab.networks.base import Network
@@ -22,89 +21,8 @@ from theorylab.problems.problem import Problem
 from theorylab.tracing.places import described
 
 _OUTSIDE_MODULES = {"time", "posix", "nt", "io", "_io", "datetime", "_datetime"}
-_MOST_OBJECTS = 20_000
 # Early steps, and those at which a schedule or a restart tends to act.
-_TRIED_STEPS = (*range(8), *(k + shift for k in (10, 20, 50, 100, 1000, 10_000) for shift in (-1, 0)))
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _is_users_class(kind: type) -> bool:
-    if kind.__module__ not in sys.modules or kind.__module__ == "__main__":
-        return True
-    return is_users(getattr(sys.modules[kind.__module__], "__file__", None) or "<frozen>")
-
-
-def _function_parts(function: FunctionType) -> dict[str, Any]:
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    parts = {name: cell.cell_contents for name, cell in cells if "empty" not in repr(cell)}
-    if is_users(function.__code__.co_filename):
-        parts |= {name: function.__globals__.get(name) for name in _names(function.__code__)}
-        parts |= {f"{function.__name__}'s defaults": (function.__defaults__, function.__kwdefaults__), **vars(function)}
-    return parts
-
-
-def _parts(name: str, value: Any) -> dict[str, Any]:
-    """What a value holds that the algorithm's own code could change, by name."""
-    kind = type(value)
-    if isinstance(value, dict):
-        return {f"{name}[{key!r}]": item for key, item in value.items()}
-    if isinstance(value, list | tuple | set | frozenset) or kind.__name__ == "deque":
-        return {f"{name}[{place}]": item for place, item in enumerate(value)}
-    if isinstance(value, FunctionType):
-        return _function_parts(value)
-    if isinstance(value, MethodType | BuiltinFunctionType | staticmethod | classmethod | property | partial):
-        held = ("__self__", "__func__", "fget", "func", "args", "keywords")
-        return {f"{name}.{part}": getattr(value, part) for part in held if hasattr(value, part)}
-    if isinstance(value, type):
-        own = [each for each in value.__mro__ if _is_users_class(each)]
-        return {
-            f"{each.__name__}.{key}": item for each in own for key, item in vars(each).items() if key[:5] != "_abc_"
-        }
-    if isinstance(value, ModuleType):
-        own_module = is_users(getattr(value, "__file__", None) or "<frozen>")
-        return {f"{name}.{key}": item for key, item in vars(value).items() if key[:2] != "__"} if own_module else {}
-    if isinstance(value, Algorithm | SimpleNamespace) or _is_users_class(kind):
-        fields = {key: getattr(value, key, None) for key in getattr(kind, "__slots__", ())} | getattr(
-            value, "__dict__", {}
-        )
-        lasting = {
-            key: item for key, item in fields.items() if not isinstance(getattr(kind, key, None), cached_property)
-        }
-        return {f"{name}.{key}": item for key, item in lasting.items()} | {kind.__name__: kind}
-    return {}
-
-
-def _reading(value: Any) -> Any:
-    """Something that changes when the value does, its parts aside."""
-    if isinstance(value, float | int | complex | str | bytes | np.generic | None):
-        return repr(value)
-    if isinstance(value, np.ndarray) and value.dtype.kind != "O":
-        return value.shape, zlib.crc32(np.ascontiguousarray(value).data)
-    if isinstance(value, np.random.Generator | np.random.RandomState):
-        return str(value.bit_generator.state if isinstance(value, np.random.Generator) else value.get_state())
-    if isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
-        return hash(value.getstate())
-    if isinstance(value, Iterator):
-        return object()  # its position cannot be read, so it counts as changing
-    return len(value) if isinstance(value, list | dict | set) else None
-
-
-def _readings(algorithm: Algorithm) -> dict[str, tuple[Any, Any]]:
-    readings: dict[str, tuple[Any, Any]] = {}
-    waiting, seen = [("self", algorithm)], {}
-    while waiting and len(readings) < _MOST_OBJECTS:
-        name, value = waiting.pop()
-        readings[name + " " * len(readings) if name in readings else name] = _reading(value), value
-        if id(value) not in seen:
-            seen[id(value)] = value
-            waiting += _parts(name, value).items()
-    return readings
+TRIED_STEPS = (*range(8), *(k + shift for k in (10, 20, 50, 100, 1000, 10_000) for shift in (-1, 0)))
 
 
 def _global_generators() -> tuple[Any, ...]:
@@ -144,7 +62,7 @@ class Watch:
     @contextmanager
     def over(self, calls: bool = True, state: bool = True) -> Iterator[None]:
         """Watch a block. Following its `calls` slows it severalfold. Without `state`, only generators are compared."""
-        before, generators = _readings(self.algorithm), _global_generators()
+        before, generators = holdings(self=self.algorithm), _global_generators()
         follow = calls and sys.getprofile() is None
         if follow:
             sys.setprofile(self._on_call)
@@ -153,7 +71,7 @@ class Watch:
         finally:
             if follow:
                 sys.setprofile(None)
-        after = _readings(self.algorithm)
+        after = holdings(self=self.algorithm)
         changed = {
             name.strip(): value
             for name, (reading, value) in (before | after).items()
@@ -192,7 +110,7 @@ def _steps_of(make: Callable[[], Simulation], watch: Watch) -> Simulation:
     with watch.over(state=False):  # `init` may set things up on self
         simulation = make()
     with watch.over():
-        for simulation.k in _TRIED_STEPS:
+        for simulation.k in TRIED_STEPS:
             simulation.advance(1)
     return simulation
 

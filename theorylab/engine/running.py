@@ -16,7 +16,7 @@ from theorylab.algorithms.base import State, check_fit
 from theorylab.algorithms.catalog import as_algorithm
 from theorylab.arrays import Array, norm
 from theorylab.displayable import Displayable
-from theorylab.engine.hitting import checkpoints
+from theorylab.engine.hitting import checkpoints, has_blown_up
 from theorylab.engine.paths import simulate
 from theorylab.engine.purity import Watch
 from theorylab.engine.setup import Setup
@@ -36,7 +36,8 @@ class Run(Displayable):
     """The outcome of `theorylab.run`. Each measure is the worst agent's.
 
     Attributes:
-        status: "finished", or "diverged" if an iterate blew up. The measures are then the last finite ones.
+        status: "finished", or "diverged" if an iterate overflowed (the measures are then the last finite ones) or the
+            error ended far past the problem's own scale.
         error: |f(x_i) - f*| at the end, averaged over the trials.
         violation: the worst broken constraint at the end, averaged over the trials.
         disagreement: the distance from the agents' mean at the end, averaged over the trials.
@@ -134,6 +135,8 @@ def run(
     if watch.changes_results:
         warnings.warn(f"{watch.finding}; so its results depend on more than the seed", stacklevel=2)
     steps, errors, calls, messages, rounds, bits = map(np.array, zip(*records, strict=True))
+    if has_blown_up(measured, list(zip(steps, errors.max(axis=1), strict=True))):
+        status = "diverged"
     with np.errstate(all="ignore"):
         violation = float(measured.violation(estimates).max(axis=1).mean())
         disagreement = float(norm(estimates - estimates.mean(axis=1, keepdims=True)).max(axis=1).mean())

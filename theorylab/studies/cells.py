@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm, check_fit
-from theorylab.algorithms.catalog import fingerprint, name_of
+from theorylab.algorithms.catalog import name_of
 from theorylab.arrays import Array
 from theorylab.chance import trial_keys
 from theorylab.engine.hitting import Hit, first_negative_step, hitting_times
+from theorylab.engine.identity import fingerprint
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.networks.base import Network, StaticNetwork
@@ -101,11 +102,12 @@ class HittingCell:
         return self._seconds(self.batch)
 
     def inputs(self) -> dict[str, Any]:
+        first_trial = Setup([self._problem(0)], self.network, trial_keys(self.seed, [0]), told_gap=self.told_gap)
         return {
             "measure": type(self).__name__,
             "revision": REVISION,
             "algorithm": name_of(self.algorithm),
-            "source": fingerprint(self.algorithm),
+            "source": fingerprint(self.algorithm, first_trial),
             "problem": self.ensemble.fingerprint(),
             "network": self.network.fingerprint(),
             "agents": self.network.agents,
@@ -208,14 +210,16 @@ class HardCell:
 
     def inputs(self) -> dict[str, Any]:
         described = {"measure": "HardCell", "revision": REVISION, "algorithm": name_of(self.algorithm)}
-        keyed = {"source": fingerprint(self.algorithm), "network": self.network.fingerprint()}
+        keyed = {"source": fingerprint(self.algorithm, self._setup(0)), "network": self.network.fingerprint()}
         return described | keyed | {"agents": self.network.agents, "last": self.last, "seed": self.seed}
 
-    def _measure(self, trial: int) -> Hit:
-        setup = Setup(
+    def _setup(self, trial: int) -> Setup:
+        return Setup(
             [hard_instance(self.network)], self.network, trial_keys(self.seed, [trial], "hard"), compiled=False
         )
-        return first_negative_step(simulate(self.algorithm, setup), self.last)
+
+    def _measure(self, trial: int) -> Hit:
+        return first_negative_step(simulate(self.algorithm, self._setup(trial)), self.last)
 
     def run(self, trials: Sequence[int]) -> list[Result]:
         return [asdict(self._measure(trial)) for trial in trials]

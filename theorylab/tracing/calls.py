@@ -13,7 +13,7 @@ from theorylab.tracing.recorder import Recorder
 from theorylab.tracing.standin import Standin, broadcast
 from theorylab.tracing.trace import paths, trace
 
-_FACTS = ("L", "R", "gap", "smoothness", "convexity", "rows", "row_smoothness", "wake_rate")
+_FACTS = ("L", "R", "gap", "margin", "smoothness", "convexity", "rows", "row_smoothness", "wake_rate")
 
 
 class RecordingEnv:
@@ -101,7 +101,7 @@ class Tracing:
     """An algorithm's three functions, recorded for states shaped (trials, agents, width).
 
     Args:
-        facts: has the attributes L, R, gap, smoothness, convexity and wake_rate of `Env`, which become constants.
+        facts: has those attributes of `Env`, such as `gap`, that the algorithm reads. They become constants.
 
     Each method raises `Untraceable`. A trace cannot see state that the algorithm keeps on itself, nor its own random
     numbers: ask `engine.purity.impurity` first.

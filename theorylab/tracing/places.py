@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from types import FrameType
 
-from theorylab.algorithms.catalog import is_users
+from theorylab.algorithms.loading import is_users
 
 _PACKAGE = Path(__file__).parents[1]
 _MACHINERY = (str(_PACKAGE / "tracing"), str(_PACKAGE / "engine"))

@@ -1,0 +1,101 @@
+"""Results are stored under what an algorithm does: an edit that matters changes the key, and no other does."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import theorylab as tl
+from theorylab.algorithms.built_in import ALGORITHMS
+from theorylab.engine.identity import fingerprint
+from theorylab.engine.setup import Setup
+
+SETUP = Setup.of(tl.problem("quadratic", 4), tl.network("cycle:4"))
+SOURCE = """
+import pathlib
+import numpy as np
+import theorylab as tl
+{imports}
+class Mine(tl.Algorithm):
+    def init(self, x0, env):
+        return {{"x": x0}}
+
+    def step(self, state, env):
+        x = {mixed}
+        return {{"x": x - ({step}) * env.subgradient(x)}}
+"""
+MIXED = {"traced": 'env.mix(state["x"])', "untraced": 'np.fft.ifft(np.fft.fft(env.mix(state["x"]))).real'}
+READ = "STEP = float((pathlib.Path(__file__).parent / 'step.txt').read_text())"
+
+
+def key(folder, kind, step, imports=""):
+    (folder / "variant.py").write_text(SOURCE.format(imports=imports, mixed=MIXED[kind], step=step))
+    return fingerprint(tl.algorithm(f"{folder}/variant.py:Mine"), SETUP)
+
+
+@pytest.mark.parametrize("kind", MIXED)
+@pytest.mark.parametrize(
+    "step",
+    [
+        "{}",
+        "0.1 if env.k < 77_777 else {}",
+        "{} if env.k * env.k == 2500 ** 2 else 0.1",  # a path that no probe finds
+        "0.1 if env.smoothness < 1.2 else {}",  # one that another trial may take
+    ],
+)
+def test_an_edited_constant(tmp_path, kind, step):
+    assert key(tmp_path, kind, step.format(0.2)) == key(tmp_path, kind, step.format(0.2), "# a remark\n")
+    assert key(tmp_path, kind, step.format(0.2)) != key(tmp_path, kind, step.format(0.20000001))
+
+
+@pytest.mark.parametrize("kind", MIXED)
+@pytest.mark.parametrize("step", ["STEP", "STEP if env.k > 77_777 else 0.1"])
+def test_a_step_size_from_a_file_or_from_a_helper_on_the_path(tmp_path, monkeypatch, kind, step):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.syspath_prepend(tmp_path / "elsewhere")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "variants").mkdir()
+    from_file, from_helper = set(), set()
+    for value in ("0.1", "0.2", "0.1"):
+        (tmp_path / "variants" / "step.txt").write_text(value)
+        from_file.add(key(tmp_path / "variants", kind, step, READ))
+        (tmp_path / "elsewhere" / "far_helper.py").write_text(f"STEP = {value}")
+        from_helper.add(key(tmp_path / "variants", kind, step.replace("STEP", "far_helper.STEP"), "import far_helper"))
+        del sys.modules["far_helper"]
+    assert len(from_file) == len(from_helper) == 2
+
+
+def test_the_same_program_written_another_way_keeps_its_key(tmp_path):
+    assert key(tmp_path, "traced", "0.25") == key(tmp_path, "traced", "half(0.5)", "def half(a): return a / 2")
+
+
+def test_settings_count():
+    keys = [fingerprint(tl.algorithm(name), SETUP) for name in ALGORITHMS]
+    keys += [
+        fingerprint(tl.algorithm("extra", alpha=0.01), SETUP),
+        fingerprint(tl.algorithm("dual-averaging", scale=2), SETUP),
+    ]
+    assert len(set(keys)) == len(keys)
+
+
+@pytest.mark.parametrize("kind", MIXED)
+def test_a_class_in_the_users_script_has_one_key_in_every_process(tmp_path, kind):
+    script = SOURCE.format(imports="WORDS = {'a', 'b', 'c'}", mixed=MIXED[kind], step="0.1 * len(WORDS)") + (
+        "from theorylab.engine.identity import Setup, fingerprint\n"
+        "print(fingerprint(Mine(), Setup.of(tl.problem('quadratic', 4), tl.network('cycle:4'))))"
+    )
+    (tmp_path / "script.py").write_text(script)
+    command = [sys.executable, tmp_path / "script.py"]
+    assert len({subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"}) == 1
+
+
+def test_a_rerun_after_an_edit_gives_what_a_fresh_folder_gives(tmp_path):
+    def times(step, store):
+        (tmp_path / "step.txt").write_text(step)
+        key(tmp_path, "traced", "STEP / (env.k + 1) ** 0.5", READ)
+        options = {"graphs": ["cycle"], "sizes": [4], "protocols": ["theorem"], "trials": 1}
+        report = tl.scaling(f"{tmp_path}/variant.py:Mine", workers=tl.Workers(1, store=tmp_path / store), **options)
+        return report.records[0]["T"]
+
+    assert times("1.0", "old") != times("0.3", "old") == times("0.3", "fresh")

@@ -1,0 +1,113 @@
+"""Walks through what an algorithm holds: its attributes, its user's classes and functions, and their globals."""
+
+import marshal
+import random
+import sys
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import is_dataclass
+from functools import cached_property, partial
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.loading import is_users
+
+_BOOKKEEPING = {"_abc_impl", "_theorylab_origin", "__module__", "__firstlineno__", "__doc__", "__slotnames__"}
+_PLAIN = float | int | complex | str | bytes | np.generic | None
+_MOST_OBJECTS = 200_000
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _is_users_class(kind: type) -> bool:
+    if kind.__module__ not in sys.modules or kind.__module__ == "__main__":
+        return True
+    return is_users(getattr(sys.modules[kind.__module__], "__file__", None) or "<frozen>")
+
+
+def _function_parts(function: FunctionType) -> dict[str, Any]:
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    parts = {name: cell.cell_contents for name, cell in cells if "empty" not in repr(cell)}
+    if is_users(function.__code__.co_filename):
+        parts |= {name: function.__globals__.get(name) for name in _names(function.__code__)}
+        own = function.__code__, function.__defaults__, function.__kwdefaults__
+        parts |= {f"{function.__name__}'s defaults": own, **vars(function)}
+    return parts
+
+
+def _is_flat(value: Any) -> bool:
+    """A long list of numbers is read at once."""
+    return type(value) in (list, tuple) and set(map(type, value)) <= {float, int}
+
+
+def _parts(name: str, value: Any) -> dict[str, Any]:
+    """What a value holds that the algorithm's own code could change, by name."""
+    kind = type(value)
+    if _is_flat(value):
+        return {}
+    if isinstance(value, dict):
+        return {f"{name}[{key!r}]": item for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | deque):
+        items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+        return {f"{name}[{place}]": item for place, item in enumerate(items)}
+    if isinstance(value, CodeType):
+        return {f"{value.co_name}'s code": (value.co_code, value.co_names, value.co_consts)}
+    if isinstance(value, FunctionType):
+        return _function_parts(value)
+    if isinstance(value, MethodType | BuiltinFunctionType | staticmethod | classmethod | property | partial):
+        held = ("__self__", "__func__", "fget", "func", "args", "keywords")
+        return {f"{name}.{part}": getattr(value, part) for part in held if hasattr(value, part)}
+    if isinstance(value, type):
+        members = [(each, *member) for each in value.__mro__ if _is_users_class(each) for member in vars(each).items()]
+        return {f"{each.__name__}.{key}": item for each, key, item in members if key not in _BOOKKEEPING}
+    if isinstance(value, ModuleType):
+        own_module = is_users(getattr(value, "__file__", None) or "<frozen>")
+        return {f"{name}.{key}": item for key, item in vars(value).items() if key[:2] != "__"} if own_module else {}
+    if isinstance(value, Algorithm | SimpleNamespace) or is_dataclass(value) or _is_users_class(kind):
+        fields = {key: getattr(value, key, None) for key in getattr(kind, "__slots__", ())} | getattr(
+            value, "__dict__", {}
+        )
+        lasting = {
+            key: item for key, item in fields.items() if not isinstance(getattr(kind, key, None), cached_property)
+        }
+        return {f"{name}.{key}": item for key, item in lasting.items()} | {kind.__name__: kind}
+    return {}
+
+
+def _reading(value: Any) -> Any:
+    """Something that changes when the value does, its parts aside."""
+    if isinstance(value, _PLAIN):
+        return repr(value)
+    if _is_flat(value):
+        return len(value), zlib.crc32(marshal.dumps(value, 2))
+    if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        return value.shape, zlib.crc32(np.ascontiguousarray(value).data)
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return str(value.bit_generator.state if isinstance(value, np.random.Generator) else value.get_state())
+    if isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
+        return hash(value.getstate())
+    if isinstance(value, Iterator):
+        return object()  # its position cannot be read, so it counts as changing
+    return len(value) if isinstance(value, list | dict | set) else None
+
+
+def holdings(**roots: Any) -> dict[str, tuple[Any, Any]]:
+    """All that the roots hold, by name: each value's reading, and the value."""
+    readings: dict[str, tuple[Any, Any]] = {}
+    waiting, seen = list(roots.items()), {}
+    while waiting and len(readings) < _MOST_OBJECTS:
+        name, value = waiting.pop()
+        readings[name + " " * len(readings) if name in readings else name] = _reading(value), value
+        if id(value) not in seen:
+            seen[id(value)] = value
+            waiting += _parts(name, value).items()
+    return readings
