@@ -6,7 +6,7 @@ import os
 import sys
 import time
 
-NAMES = ("dual-averaging", "variant", "projections", "gossip", "peers", "scale", "startup", "readers")
+NAMES = ("dual-averaging", "variant", "projections", "gossip", "peers", "scale", "gaps", "startup", "readers")
 
 
 def main() -> None:

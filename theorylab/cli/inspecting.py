@@ -64,6 +64,8 @@ def _graph(
         "spectral_gap": net.gap if "doubly_stochastic" in net.traits else None,
         "assumptions": ["connected", *sorted(net.traits)],
     }
+    if "doubly_stochastic" not in net.traits:
+        values["directed_gap"] = net.gap
     if not getattr(net, "exact", True):
         console.note("the gap is estimated from sampled matchings")
     console.show_values(values, as_json)
