@@ -4,8 +4,9 @@ from itertools import count
 
 import numpy as np
 
-from reference.instance import Instance, mixed, split_sets, unlike_quadratics
+from reference.instance import Instance, split_sets, unlike_quadratics
 from reference.sets import nearest
+from reference.stacked import gradients, mixed_rows
 
 INSTANCES = {
     "free": Instance(3, unlike_quadratics(), [[]] * 4),
@@ -17,17 +18,9 @@ def optima():
     return {name: instance.optimum() for name, instance in INSTANCES.items()}
 
 
-def _gradients(instance, x):
-    return np.array([cost.gradient(row) for cost, row in zip(instance.costs, x, strict=True)])
-
-
-def _mix(weights, x):
-    return np.array([mixed(weights, x, i) for i in range(len(x))])
-
-
 def gradient_descent(instance, weights, x, alpha):
     while True:
-        x = _mix(weights, x) - alpha * _gradients(instance, x)
+        x = mixed_rows(weights, x) - alpha * gradients(instance, x)
         yield x
 
 
@@ -37,45 +30,50 @@ def gradient_descent_limit(instance, weights, alpha):
     system = np.kron(np.eye(n) - weights, np.eye(d))
     for i, cost in enumerate(instance.costs):
         system[i * d : (i + 1) * d, i * d : (i + 1) * d] += alpha * cost.hessian
-    return np.linalg.solve(system, -alpha * _gradients(instance, np.zeros((n, d))).ravel()).reshape(n, d)
+    return np.linalg.solve(system, -alpha * gradients(instance, np.zeros((n, d))).ravel()).reshape(n, d)
 
 
 def extra(instance, weights, x, alpha):
     """x(k+2) = (I + W) x(k+1) - (I + W) x(k) / 2 - alpha (grad f(x(k+1)) - grad f(x(k)))"""
     both = np.eye(len(x)) + weights
-    old, x = x, _mix(weights, x) - alpha * _gradients(instance, x)
+    old, x = x, mixed_rows(weights, x) - alpha * gradients(instance, x)
     while True:
         yield x
-        old, x = x, _mix(both, x) - _mix(both / 2, old) - alpha * (_gradients(instance, x) - _gradients(instance, old))
+        old, x = (
+            x,
+            mixed_rows(both, x)
+            - mixed_rows(both / 2, old)
+            - alpha * (gradients(instance, x) - gradients(instance, old)),
+        )
 
 
 def gradient_tracking(instance, sequence, x, alpha):
     """DIGing, on weights that are used in turn."""
-    y = _gradients(instance, x)
+    y = gradients(instance, x)
     for k in count():
         weights = sequence[k % len(sequence)]
-        old, x = x, _mix(weights, x) - alpha * y
-        y = _mix(weights, y) + _gradients(instance, x) - _gradients(instance, old)
+        old, x = x, mixed_rows(weights, x) - alpha * y
+        y = mixed_rows(weights, y) + gradients(instance, x) - gradients(instance, old)
         yield x
 
 
 def exact_diffusion(instance, weights, x, alpha):
     """With psi eliminated: x(k+2) = (I + W) (2 x(k+1) - x(k) - alpha (grad f(x(k+1)) - grad f(x(k)))) / 2"""
     half = (np.eye(len(x)) + weights) / 2
-    old, x = x, _mix(half, x - alpha * _gradients(instance, x))
+    old, x = x, mixed_rows(half, x - alpha * gradients(instance, x))
     while True:
         yield x
-        old, x = x, _mix(half, 2 * x - old - alpha * (_gradients(instance, x) - _gradients(instance, old)))
+        old, x = x, mixed_rows(half, 2 * x - old - alpha * (gradients(instance, x) - gradients(instance, old)))
 
 
 def nids(instance, weights, x, alpha):
     """z(k+1) = z(k) - x(k) + (I + W) (2 x(k) - x(k-1) - alpha (grad f(x(k)) - grad f(x(k-1)))) / 2, x = P[z]"""
     half = (np.eye(len(x)) + weights) / 2
-    z = x - alpha * _gradients(instance, x)
+    z = x - alpha * gradients(instance, x)
     while True:
         old, x = x, np.array([nearest(held, row) for held, row in zip(instance.sets, z, strict=True)])
         yield x
-        z = z - x + _mix(half, 2 * x - old - alpha * (_gradients(instance, x) - _gradients(instance, old)))
+        z = z - x + mixed_rows(half, 2 * x - old - alpha * (gradients(instance, x) - gradients(instance, old)))
 
 
 def subgradient_push(instance, arcs, x, step):
@@ -88,5 +86,5 @@ def subgradient_push(instance, arcs, x, step):
         w = np.array([sum(x[j] / out_degree[j] for j in range(n) if (j, i) in arcs) for i in range(n)])
         y = np.array([sum(y[j] / out_degree[j] for j in range(n) if (j, i) in arcs) for i in range(n)])
         z = w / y[:, None]
-        x = w - step(t) * _gradients(instance, z)
+        x = w - step(t) * gradients(instance, z)
         yield z

@@ -115,6 +115,16 @@ DECLARED = {
     "exact-diffusion": EXACT,
     "nids": ("smooth static_network symmetric_weights", "converges linear_rate"),
     "subgradient-push": ("unconstrained", "converges directed"),
+    "svl": ("smooth strongly_convex unconstrained static_network", "converges linear_rate"),
+    "d-admm": ("unconstrained static_network symmetric_weights", "converges linear_rate"),
+    "pg-extra": ("smooth quadratic_mirror static_network symmetric_weights", "converges linear_rate composite"),
+    "opapc": (f"{EXACT[0]} strongly_convex", "converges linear_rate rate_gap"),
+    "choco-sgd": ("unconstrained static_network symmetric_weights", "converges noisy_gradients"),
+    "lead": EXACT,
+    "push-pull": ("smooth unconstrained static_network", "converges linear_rate directed"),
+    "push-diging": ("smooth unconstrained", "converges linear_rate directed"),
+    "scaffnew": EXACT,
+    "gt-svrg": ("smooth unconstrained static_network", "converges linear_rate"),
 }
 
 

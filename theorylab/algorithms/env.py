@@ -10,7 +10,7 @@ from theorylab.problems.penalties import Penalty
 class Env(Protocol):
     """Arrays are shaped (..., agents, dim), and row i belongs to agent i. No call changes its arguments.
 
-    Masks combine with `&`, `|` and `~`, and also count as 0 and 1 in arithmetic.
+    Masks combine with `&`, `|`, `~` and `*`. Booleans add as "or", so multiply them by 1.0 to count.
 
     Attributes:
         k: the step's number, from 0.

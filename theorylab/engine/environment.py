@@ -216,6 +216,9 @@ class StepEnv(Env):
     def coin(self, p: float | Array, shared: bool = False) -> Array:
         if np.shape(p) != () and (shared or np.shape(p)[-2:] != (self.agents, 1)):
             raise InputError("env.coin needs one probability or, unless it is shared, one for each agent")
+        # An array may hold NaN because the run has diverged, which is reported as that.
+        if isinstance(p, float) and np.isnan(p):
+            raise InputError("env.coin needs a probability from 0 to 1, not nan")
         if isinstance(p, float | int | np.number | np.ndarray) and np.any((p < 0) | (p > 1)):
             raise InputError(
                 f"env.coin needs a probability from 0 to 1, not {np.max(p) if np.min(p) >= 0 else np.min(p)}"
