@@ -6,7 +6,18 @@ import os
 import sys
 import time
 
-NAMES = ("dual-averaging", "variant", "projections", "gossip", "peers", "scale", "gaps", "startup", "readers")
+NAMES = (
+    "dual-averaging",
+    "variant",
+    "projections",
+    "gossip",
+    "peers",
+    "scale",
+    "gaps",
+    "startup",
+    "readers",
+    "optimum",
+)
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from theorylab.networks.random_links import EdgeFailure, EdgeGossip, EdgeInclusi
 from theorylab.optimum.certified import Optimum, solve, solve_penalized
 from theorylab.papers.catalog import claims
 from theorylab.problems.constraints import ComponentStream, Constraints
+from theorylab.problems.custom import CustomObjective
 from theorylab.problems.instances import data_problem, svm_problem
 from theorylab.problems.instances import named_problem as problem
 from theorylab.problems.noise import GradientNoise, SampledRow, StreamingLms
@@ -48,6 +49,7 @@ __all__ = [
     "Claim",
     "ComponentStream",
     "Constraints",
+    "CustomObjective",
     "EdgeFailure",
     "EdgeGossip",
     "EdgeInclusion",

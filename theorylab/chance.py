@@ -34,8 +34,8 @@ class Stream(IntEnum):
 
 def seed_sequence(seed: int, *cell: str | int) -> np.random.SeedSequence:
     require_count("the seed", seed, least=0)
-    key = [zlib.crc32(part.encode()) if isinstance(part, str) else part for part in cell]
-    return np.random.SeedSequence(seed, spawn_key=key)
+    key = [zlib.crc32(part.encode()) if isinstance(part, str) else int(part) for part in cell]
+    return np.random.SeedSequence(int(seed), spawn_key=key)
 
 
 def generator(seed: int, *cell: str | int) -> np.random.Generator:

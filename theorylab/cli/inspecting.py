@@ -11,6 +11,7 @@ from theorylab.cli.options import (
     Json,
     Loss,
     Radius,
+    Ridge,
     Seed,
     argument,
     command,
@@ -18,9 +19,13 @@ from theorylab.cli.options import (
 )
 from theorylab.errors import InputError, look_up
 
+_SLOW_ENTRIES = 100_000
+
 
 @command("optimum")
-def _optimum(*, file: DataFile, loss: Loss = None, radius: Radius = None, as_json: Json = False) -> int:
+def _optimum(
+    *, file: DataFile, loss: Loss = None, radius: Radius = None, ridge: Ridge = 0.0, as_json: Json = False
+) -> int:
     """The certified least mean loss of a data set, over a ball."""
     from theorylab.cli import console, inputs
     from theorylab.optimum.certified import solve
@@ -28,7 +33,17 @@ def _optimum(*, file: DataFile, loss: Loss = None, radius: Radius = None, as_jso
 
     if file.data is None or (data := inputs.dataset_of(file)) is None:
         raise InputError("give the data set with --data FILE")
-    best = solve(data_problem(data.features, data.labels, loss=loss or "hinge", radius=inputs.radius_of(radius)))
+    problem = data_problem(
+        data.features, data.labels, loss=loss or "hinge", radius=inputs.radius_of(radius), ridge=ridge
+    )
+    with console.working("optimum") as advance:
+
+        def progress(share: float, stage: str) -> None:
+            advance(share, stage)
+            if data.features.size > _SLOW_ENTRIES:
+                console.note(f"optimum: {stage}")
+
+        best = solve(problem, progress)
     rows, features = data.features.shape
     values = {
         "rows": rows,

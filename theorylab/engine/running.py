@@ -112,7 +112,7 @@ def run(
         simulation = simulate(
             algorithm, setup, jobs or available_cores(), iterations * math.ceil(trials / _TRIALS_AS_ONE)
         )
-    best = optimum or solve(problem)
+    best = optimum or solve(problem, progress and (lambda _, stage: progress(0.0, stage)))
     records: list[tuple[Any, ...]] = []
     seconds, status, estimates = 0.0, "finished", simulation.estimate()
     # After each measurement BLAS's threads would spin on the cores that the trials need.

@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from theorylab.arrays import Array, dot, row_norms, squared
-from theorylab.errors import require_positive
-from theorylab.problems.objectives import Minorant, Model, Objective
+from theorylab.problems.numbers import positive
+from theorylab.problems.objectives import Objective
 from theorylab.problems.polyhedra import LinearSystem, Polyhedral
 from theorylab.problems.samples import checked_data
+from theorylab.problems.terms import Term, linear, squares
 
 
 class SvmComponent(Polyhedral):
@@ -60,8 +61,8 @@ class SoftMargin(Objective):
     """f_i(y, xi) = |y|^2 / (2 agents) + cost * (the sum of agent i's slacks). Their sum is the SVM's objective."""
 
     def __init__(self, width: int, owners: Array, agents: int, cost: float = 1.0) -> None:
-        require_positive("the SVM's cost C", cost)
-        self.width, self.owners, self.agents, self.cost = width, owners, agents, cost
+        self.width, self.owners, self.agents = width, owners, int(agents)
+        self.cost = positive("the SVM's cost C", cost)
         self.dim = width + len(owners)
         self._own_slacks = np.append(np.full(width, -1), owners) == np.arange(agents)[:, None]
 
@@ -85,13 +86,6 @@ class SoftMargin(Objective):
     def lipschitz(self, reach: float, order: float = 2) -> float:
         return float(np.hypot(reach / self.agents, self.cost * np.sqrt(np.bincount(self.owners).max())))
 
-    def model(self, x: Any) -> Model:
-        import cvxpy as cp
-
-        def minorant(point: Array) -> Minorant:
-            slope = np.concatenate([point[: self.width], np.full(len(self.owners), self.cost)])
-            return Minorant(float(self.mean(point)), slope / self.agents)
-
-        return Model(
-            (cp.sum_squares(x[: self.width]) / 2 + self.cost * cp.sum(x[self.width :])) / self.agents, minorant
-        )
+    def terms(self) -> list[Term]:
+        is_slack = np.arange(self.dim) >= self.width
+        return [linear(is_slack * self.cost / self.agents), *squares(~is_slack / self.agents)]
