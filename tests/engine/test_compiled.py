@@ -58,7 +58,7 @@ def test_dual_averaging_with_uneven_deals_and_a_gain_for_each_trial(dim, sparse,
 
 @pytest.mark.parametrize(
     "algorithm",
-    [DualAveraging(), DualAveraging(lambda k: 1 / (3 + k)), DualAveraging(np.linspace(1, 0.1, 500).__getitem__)],
+    [DualAveraging(), DualAveraging(lambda k: 1 / (3 + k)), DualAveraging(np.linspace(0.7, 0.1, 500).__getitem__)],
     ids=["theorem", "function", "table"],
 )
 def test_dual_averaging_with_other_steps(algorithm):

@@ -214,6 +214,7 @@ class StepEnv(Env):
         return sent, links.mix(sent)
 
     def coin(self, p: float | Array, shared: bool = False) -> Array:
+        p = np.asarray(p) if isinstance(p, list | tuple) else p
         if np.shape(p) != () and (shared or np.shape(p)[-2:] != (self.agents, 1)):
             raise InputError("env.coin needs one probability or, unless it is shared, one for each agent")
         # An array may hold NaN because the run has diverged, which is reported as that.
@@ -276,7 +277,7 @@ class StepEnv(Env):
         if only is None:
             self._pay("gradient_calls", self.agents if share is None else self._total(share))
             return result
-        self._pay("gradient_calls", self._total(only if share is None else only * share))
+        self._pay("gradient_calls", self._total(only != 0 if share is None else (only != 0) * share))
         return np.where(only, result, otherwise)
 
     def project(self, x: Array) -> Array:

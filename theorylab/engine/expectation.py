@@ -94,7 +94,7 @@ def enumerate_step(
         chance = _Enumeration(count)
         env = World(Setup([problem] * count, network, np.zeros(count, np.uint64), compiled=False)).env(k, chance)
         return chance, step(
-            {name: np.repeat(np.asarray(a, float)[None], count, axis=0) for name, a in state.items()}, env
+            {name: np.repeat(np.asanyarray(a, float)[None], count, axis=0) for name, a in state.items()}, env
         )
 
     # The first pass only learns which draws the step makes.

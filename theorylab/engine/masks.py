@@ -13,7 +13,7 @@ _LOGICAL: dict[Any, Any] = {
 
 
 class Mask(np.ndarray):
-    """`&`, `|`, `^` and `~` give another mask. Arithmetic gives a plain array."""
+    """`&`, `|`, `^`, `~` and a product of masks give another mask. Other arithmetic gives a plain array."""
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         def plain(values: Any) -> tuple[Any, ...]:
@@ -22,4 +22,6 @@ class Mask(np.ndarray):
         if "out" in options:
             options["out"] = plain(options["out"])
         result = getattr(_LOGICAL.get(ufunc, ufunc), method)(*plain(inputs), **options)
-        return result.astype(float).view(Mask) if ufunc in _LOGICAL and "out" not in options else result
+        of_masks = all(isinstance(value, Mask) or np.asarray(value).dtype == bool for value in inputs)
+        is_mask = ufunc in _LOGICAL or (ufunc is np.multiply and of_masks)
+        return result.astype(float).view(Mask) if is_mask and method == "__call__" and "out" not in options else result

@@ -7,7 +7,6 @@ becomes one pass over memory.
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 from theorylab.engine.compiler.values import Pointer, Value, fma, vector
@@ -91,23 +90,40 @@ class Row:
             yield entry, row[entry]
 
     def reduced(self, combine: Callable[[Value, Value], Value] = operator.add, start: float = 0.0) -> Value:
-        """The order depends on the width alone."""
-        if self.width <= NARROW:
-            return reduce(combine, [value for _, value in self.entries()])
-        running = self.writer.variable(self.writer.literal(start).sized(_WIDE_SPAN))
-        total = None
-        for span in spans(self.writer, self.width):
-            if span.size == _WIDE_SPAN:
-                running.set(combine(running.get(), self.at(span)))
-                continue
-            total = running.get() if total is None else total
-            while total.size > span.size:
-                total = combine(*total.halves())
-            total = combine(total, self.at(span))
-        total = running.get() if total is None else total
-        while total.size > 1:
+        """Spans are combined entry by entry, and then folded in half. So the order depends on the width alone."""
+        if self.width > NARROW:
+            running = self.writer.variable(self.writer.literal(start).sized(_WIDE_SPAN))
+            rest = []
+            for span in spans(self.writer, self.width):
+                if span.size == _WIDE_SPAN:
+                    running.set(combine(running.get(), self.at(span)))
+                else:
+                    rest.append(self.at(span))
+            return _folded(combine, [running.get(), *rest])
+        row, cover = self.kept(), list(_cover(0, self.width, _NARROW_SPAN))
+        if self.writer.lanes == 1:
+            return _folded(combine, [row.at(span) for span in cover])
+        blocks = [_Entries(row[span.start + j] for j in range(span.size)) for span in cover]
+        return _folded(lambda a, b: _Entries(map(combine, a, b)), blocks)[0]
+
+
+class _Entries(tuple[Value, ...]):
+    """Stands for one vector of entries, where the machine's vectors hold trials."""
+
+    size = property(len)
+
+    def halves(self) -> list["_Entries"]:
+        return [_Entries(self[: len(self) // 2]), _Entries(self[len(self) // 2 :])]
+
+
+def _folded(combine: Callable[[Any, Any], Any], blocks: list[Any]) -> Any:
+    """Of vectors whose lengths are powers of two, and do not rise."""
+    total = blocks[0]
+    for block in [*blocks[1:], None]:
+        while total.size > (1 if block is None else block.size):
             total = combine(*total.halves())
-        return total
+        total = total if block is None else combine(total, block)
+    return total
 
 
 def stored(writer: Writer, memory: Pointer, width: int, shared: bool = False) -> Row:
