@@ -41,6 +41,10 @@ class Tampered(Algorithm):
 BIAS = 0.2
 
 
+def _first_agent(env: Env) -> Array:
+    return np.arange(env.agents)[:, None] == 0
+
+
 def _wrong_objective(first: float, others: float, bias: float = 0.0) -> dict[str, Any]:
     """Agent 0's gradient is multiplied by `first` and the rest by `others`, and the bias is added to every entry.
 
@@ -48,7 +52,7 @@ def _wrong_objective(first: float, others: float, bias: float = 0.0) -> dict[str
     """
 
     def gains(env: Env) -> Array:
-        return np.where(np.arange(env.agents)[:, None] == 0, first, others)
+        return np.where(_first_agent(env), first, others)
 
     def subgradient(env: Env, x: Array, only: Array | None = None) -> Array:
         wrong = gains(env) * env.subgradient(x, only) + bias
@@ -70,7 +74,7 @@ FAULTS: dict[str, dict[str, Any]] = {
     "a constant gradient": _wrong_objective(0.0, 0.0, -1.0),
     "a biased gradient": _wrong_objective(1.0, 1.0, BIAS),
     "only one agent's objective": _wrong_objective(1.0, 0.0),
-    "row-stochastic weights": {"mix": lambda env, a: 0.1 * env.mix(a) + 0.9 * a[..., :1, :]},
+    "row-stochastic weights": {"mix": lambda env, a: 0.1 * env.mix(a) + 0.9 * env.average(a, _first_agent(env))},
     "no mixing": {"mix": lambda env, a: a},
     "exact averaging": {"mix": lambda env, a: env.average(a)},
     "an oversized mirror step": {"mirror": lambda env, z, alpha, weight=0.0: env.mirror(z, 8 * alpha, weight)},
