@@ -3,55 +3,92 @@
 from pathlib import Path
 
 import theorylab as tl
-from theorylab.papers.catalog import PAPERS, check_by_id
+from theorylab.papers.catalog import PAPERS, check_by_id, claims_of
 from theorylab.sweeps.sweep import spread
 
 PAGE = Path(__file__).with_name("claims.md")
-EFFORT = 3
-HEAD = f"""# Claims
+HEAD = """# Claims
 
-`python -m docs.claims_page` writes this page, with {EFFORT} times the usual number of cases.
-`theorylab claim ID` checks one claim. [Verdicts](verdicts.md) says how,
-[slips](slips.md) explains the refuted ones, and [derivations](derivations.md) proves the corrected ones.
+`python -m docs.claims_page` writes this page, with the figures that `theorylab claim ID` gives at seed 0.
+[Verdicts](verdicts.md#claims) says how a claim is checked, and defines tightness and need. [Slips](slips.md) explains
+the refuted ones and their classes, and [derivations](derivations.md) proves the corrected ones.
 
-Tightness is the largest share of the bound that a case used; an equality has none. A *trend* stands for a limit or a
-finite sum, which no run can prove. A *statistical* claim has a false-alarm rate of about 1e-9 for each comparison.
+- A *trend* stands for a limit or a finite sum, which no run can prove. A *statistical* claim is tested on many trials.
+- A *need* of 1 is sharp, and "none" means that no case has been found to need the term. For every other term, a stored
+  case breaks the bound if the term is deleted or, for a gain, multiplied by 2 / need. `theorylab report claims` draws
+  the needs.
+- *Rejects* lists the broken subjects that every test run tries. Beyond those, `python -m properties.cross` crosses
+  every claim about an algorithm with every stock fault in `theory/tampering.py`. Each pair is rejected, or is listed
+  under its paper with the reason, or replaces a call that the algorithm never makes.
 """
-COLUMNS = ["id", "source", "statement", "assumptions", "verdict", "tightness", "rejects"]
+COLUMNS = ["id", "source", "statement", "assumptions", "verdict", "tightness", "needs", "rejects"]
+MEASURED = slice(COLUMNS.index("tightness"), COLUMNS.index("rejects"))
 
 
 def _row(cells):
     return "| " + " | ".join(cell.replace("|", "\\|").replace("*", "\\*").replace("<", "&lt;") for cell in cells) + " |"
 
 
-def render(outcomes):
-    """`outcomes` has each claim's verdict and tightness, by id."""
+def _table(columns, rows, title=None):
+    heading = [f"### {title}", ""] if title else []
+    return [*heading, _row(columns), _row(["---"] * len(columns)), *map(_row, rows), ""] if rows else []
+
+
+def _need(result, term):
+    need = result.terms[term]
+    return f"{term}{' (gain)' * (term in result.gains)}: " + ("none" if need is None or need <= 0 else f"{need:.2g}")
+
+
+def _claim_row(paper, claim, result):
+    kind = f" ({claim.kind})" * (claim.kind != "exact")
+    if claim.corrected:
+        kind += f" ({claim.slip}); see `{claim.corrected}`"
+    return [
+        f"`{claim.id}`",
+        claim.source.removeprefix(f"{paper.authors}, "),
+        claim.statement,
+        claim.assumptions,
+        result.verdict + kind,
+        "" if result.tightness is None else f"{result.tightness:.2g}",
+        "; ".join(_need(result, term) for term in result.terms),
+        "; ".join(claim.broken),
+    ]
+
+
+def _ids(ids):
+    return ", ".join(f"`{id}`" for id in ids)
+
+
+def render(results):
+    """`results` has each claim's result, by id."""
     lines = [HEAD]
     for paper in PAPERS:
+        own, unneeded = claims_of(paper), {}
+        for claim in own:
+            for term, reason in claim.unneeded.items():
+                unneeded.setdefault(reason, {}).setdefault(claim.id, []).append(term)
         lines += [
-            f"## {paper.authors + ': ' if paper.authors else ''}{paper.title}",
+            f"## {paper.heading}",
             "",
-            _row(COLUMNS),
-            _row(["---"] * 7),
+            *_table(COLUMNS, [_claim_row(paper, claim, results[claim.id]) for claim in own]),
+            *_table(
+                ["terms", "what is known"],
+                [
+                    ["; ".join(f"`{id}`: {', '.join(terms)}" for id, terms in places.items()), reason]
+                    for reason, places in unneeded.items()
+                ],
+                "Terms that no case has been found to need",
+            ),
+            *_table(
+                ["claims", "faults", "why"],
+                [[_ids(why.ids), "; ".join(why.faults), why.reason] for why in paper.survivals],
+                "Stock faults that survive",
+            ),
+            *_table(["statement", "why not"], list(paper.unclaimed.items()), "Statements without a claim"),
         ]
-        for id, claim in tl.claims().items():
-            if id.startswith(f"{paper.key}-"):
-                verdict, tightness = outcomes[id]
-                kind = f" ({claim.kind})" * (claim.kind != "exact") + f"; see `{claim.corrected}`" * bool(
-                    claim.corrected
-                )
-                source = claim.source.removeprefix(f"{paper.authors}, ")
-                share = "" if tightness is None else f"{tightness:.2f}"
-                cells = [source, claim.statement, claim.assumptions, verdict + kind, share, "; ".join(claim.broken)]
-                lines.append(_row([f"`{id}`", *cells]))
-        lines.append("")
     return "\n".join(lines)
 
 
-def _outcome(id):
-    result = check_by_id(id, EFFORT * tl.claims()[id].examples)
-    return str(result.verdict), result.tightness
-
-
 if __name__ == "__main__":
-    PAGE.write_text(render(dict(zip(tl.claims(), spread(_outcome, tl.claims(), tl.Workers()), strict=True))), "utf-8")
+    ids = list(tl.claims())
+    PAGE.write_text(render(dict(zip(ids, spread(check_by_id, ids, tl.Workers()), strict=True))), "utf-8")

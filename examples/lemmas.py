@@ -15,10 +15,18 @@ def potential(state, case):
     return ALPHA * case.problem.objective.values(x).sum(axis=-1) + (x * (x - weights @ x)).sum(axis=(-2, -1)) / 2
 
 
+def allowance(state, case):
+    """The descent lemma for a unit step. The costs have curvature at most 1, and so has I - W on these small graphs."""
+    x, weights = state["x"], case.network.weights.toarray()
+    slope = squared(ALPHA * case.problem.objective.subgradient(x) + x - weights @ x)
+    return {"descent": -slope, "costs' curvature": ALPHA * slope / 2, "mixing's curvature": slope / 2}
+
+
 descent = tl.Claim.lyapunov(
     "descent",
     tl.algorithm("gradient-descent", alpha=ALPHA),
     potential,
+    allowance,
     requires={"static_network", "symmetric_weights"},
 )
 
@@ -34,13 +42,14 @@ class RandomFeasibility(tl.Algorithm):
 
 
 def progress(factor):
-    """E|x' - z|^2 + factor E|x' - x|^2 <= |x - z|^2, for the next state x' and any feasible z."""
+    """E|x' - z|^2 - |x - z|^2 <= -factor E|x' - x|^2, for the next state x' and any feasible z."""
 
     def sides(algorithm, case):
         state = case.state(algorithm)
         after = case.outcomes(algorithm, state)
         x, moved, z = state["x"], after.state["x"], case.feasible
-        return tl.Sides(after.expect(squared(moved - z) + factor * squared(moved - x)), squared(x - z), tolerance=1e-6)
+        increment = after.expect(squared(moved - z)) - squared(x - z)
+        return tl.Sides(increment, {"move": -factor * after.expect(squared(moved - x))}, tolerance=1e-6)
 
     return sides
 

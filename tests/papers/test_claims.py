@@ -1,74 +1,110 @@
-"""The claim machinery, and the pages that list the claims."""
+"""The papers' claims as a whole: their coverage, their classes, and the pages that list them."""
 
+import math
 import re
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import strategies as st
 
 import theorylab as tl
 from docs import claims_page
+from theorylab.papers.catalog import PAPERS
+from theorylab.papers.dual_averaging.witnesses import dissenter, linear_case
+from theorylab.papers.ladder import Ladder
+from theorylab.studies.claims import report_on
+from theorylab.theory.claim import SLIPS, ClaimResult, with_terms_scaled
+from theorylab.theory.tampering import FAULTS
 
 DOCS = Path(__file__).parents[2] / "docs"
+CLAIMS = tl.claims()
+AS_RECORDED = {id: ClaimResult("refuted" if claim.corrected else "pass", None, 1) for id, claim in CLAIMS.items()}
+
+
+def without_measurements(page):
+    rows = [line.split(" | ") for line in page.splitlines()]
+    for cells in rows:
+        if len(cells) == len(claims_page.COLUMNS):
+            del cells[claims_page.MEASURED]
+    return rows
 
 
 def test_claims_page_is_current():
-    # properties/ checks the verdicts. Tightness depends on the cases that Hypothesis happens to draw.
-    expected = {id: ("refuted" if claim.corrected else "pass", None) for id, claim in tl.claims().items()}
-    page = claims_page.PAGE.read_text("utf-8")
-    assert re.sub(r"\| -?\d\.\d\d \|", "|  |", page) == claims_page.render(expected), "python -m docs.claims_page"
+    # properties/ checks the verdicts and the needs. Their figures depend on the release of Hypothesis.
+    page, fresh = claims_page.PAGE.read_text("utf-8"), claims_page.render(AS_RECORDED)
+    assert without_measurements(page) == without_measurements(fresh), "python -m docs.claims_page"
 
 
-def test_every_claim_is_refuted_and_explained_or_can_fail():
+def test_every_claim_is_refuted_and_classed_or_can_fail():
     slips = (DOCS / "slips.md").read_text("utf-8")
-    for id, claim in tl.claims().items():
-        assert f"`{id}`" in slips if claim.corrected else claim.broken, id
+    for id, claim in CLAIMS.items():
+        assert f"| `{id}` | {claim.slip} |" in slips if claim.corrected else claim.broken and not claim.slip, id
+    for slip, count in Counter(claim.slip for claim in CLAIMS.values() if claim.corrected).items():
+        assert f"| {slip} | {count} | {SLIPS[slip]} |" in slips
 
 
-def test_counterexample_is_shrunk_to_the_least():
-    result = tl.check_claim(tl.Claim("small", lambda _, n: tl.Sides(n, 41), st.integers(0, 1000)))
-    assert (result.verdict, result.case, result.lhs, result.rhs) == ("fail", 42, 42, 41)
+@pytest.mark.parametrize("paper", [paper for paper in PAPERS if paper.authors], ids=lambda paper: paper.key)
+def test_every_numbered_statement_has_a_claim_or_a_reason(paper):
+    surname = paper.authors.split()[0].rstrip(",")
+    shared = [claim for claim in PAPERS[0].claims if claim.source.startswith(surname)]
+    places = "; ".join([claim.source for claim in paper.claims + shared if not claim.corrected] + [*paper.unclaimed])
+    assert paper.numbered
+    assert [name for name in paper.numbered if not re.search(re.escape(name) + r"(?!\.?\d)", places)] == []
 
 
-def test_tightness_is_the_largest_share():
-    result = tl.check_claim(tl.Claim("loose", lambda _, n: tl.Sides(n, 8), st.integers(0, 2)))
-    assert (result.verdict, result.tightness) == ("pass", 0.25)
+def test_survivals_name_real_pairs_that_are_not_also_rejected():
+    for why in (why for paper in PAPERS for why in paper.survivals):
+        assert set(why.faults) <= FAULTS.keys()
+        assert not [id for id in why.ids if CLAIMS[id].broken.keys() & why.faults]
 
 
-def test_nan_is_a_violation_and_no_case_is_no_pass():
-    assert tl.check_claim(tl.Claim("nan", lambda _, n: tl.Sides(np.nan, 1), st.just(0))).verdict == "fail"
-    assert tl.check_claim(tl.Claim("never", lambda _, n: None, st.just(0))).verdict == "skipped"
+def verdict_on(case, id, **factors):
+    claim = with_terms_scaled(CLAIMS[id], {name.replace("_", " "): factor for name, factor in factors.items()})
+    return tl.check_claim(replace(claim, cases=None, stored=lambda: [case])).verdict
 
 
-def test_an_exception_is_placed_at_the_users_line():
-    with pytest.raises(tl.InputError, match=r"test_claims.py, line \d+.*ZeroDivisionError"):
-        tl.check_claim(tl.Claim("raises", lambda _, n: tl.Sides(1 / n, 1), st.just(0)))
+def test_theorem_1_is_false_on_a_path_without_its_network_terms():
+    case = dissenter(tl.network("path:8"), 32)
+    assert verdict_on(case, "daw-theorem-1") == "pass"
+    assert verdict_on(case, "daw-theorem-1", mean_deviation=0, own_deviation=0) == "fail"
 
 
-def test_binomial_test_allows_chance_and_rejects_excess():
-    # For 100 events at 0.1, P[more than 20] is about 1e-3 and P[50 or more] is about 1e-23.
-    assert tl.Sides.rarely(np.arange(100) < 20, 0.1).hold
-    assert not tl.Sides.rarely(np.arange(100) < 50, 0.1).hold
+def test_theorem_2_is_false_on_a_long_path_without_its_gap():
+    # Inverting the gap gives a smaller bound still.
+    case, claim = linear_case([1.0] * 100, 8192, net=tl.network("path:100")), CLAIMS["daw-theorem-2"]
+    sides = claim.sides(claim.subject, case)
+    gap = 2 / 3 * (1 - math.cos(math.pi / 100))
+    assert sides.rhs == pytest.approx(8 * math.log(81920) / math.sqrt(2 * 8192 * gap))
+    assert sides.hold
+    assert (sides.lhs > sides.terms["at gap 1"]).all()
 
 
-def test_lyapunov_claim_uses_the_exact_expectation():
-    def spread(state, case):
-        return ((state["x"] - case.feasible) ** 2).sum(axis=(-2, -1))
+def test_theorem_4_is_false_with_a_bound_of_zero_on_the_expectation_alone():
+    tails = {"Azuma": 1e9, "Freedman's range": 1e9}
+    case = CLAIMS["daw-theorem-4"].stored()[0]
+    assert verdict_on(case, "daw-theorem-4", start=0, gradients=0, network=0, **tails) == "fail"
 
-    class Projecting(tl.Algorithm):
-        reach = 1
 
-        def init(self, x0, env):
-            return {"x": x0}
+@pytest.mark.parametrize("constrained", [False, True])
+def test_the_ladder_knows_its_errors(constrained):
+    ladder = Ladder.drawn(5, np.random.default_rng(0))
+    problems = ladder.problems(constrained)
+    for rung, point in ((0, -0.5), (7, 0.25), (12, -40.0)):
+        x = np.ones((len(problems), 5, 1))
+        x[rung, 2] = point
+        error = problems[rung].value(np.array([point])) - tl.solve(problems[rung]).value
+        assert ladder.worst_error(x) == pytest.approx(error, abs=2e-5)  # the certified gap, at a value near 13
+        assert np.abs(problems[rung].objective.subgradient(x[rung])).max() <= 1 + 1e-12
 
-        def step(self, state, env):
-            v = env.mix(state["x"])
-            return {"x": v + self.reach * (env.project_random(v) - v)}
 
-    class Overshooting(Projecting):
-        reach = 3
-
-    claim = tl.Claim.lyapunov("fejer", Projecting, spread)
-    assert tl.check_claim(claim, examples=30).verdict == "pass"
-    assert tl.check_claim(claim, Overshooting(), shrink=False).verdict == "fail"
+def test_the_report_draws_needs_and_fails_with_a_claim():
+    terms = {"start": 1.0, "own deviation": 0.25, "gradients": -3.0}
+    results = AS_RECORDED | {"daw-theorem-1": ClaimResult("pass", 1.0, 1, terms=terms)}
+    report = report_on(results, 0)
+    (panel,) = report.sections[1].blocks[0].panels
+    assert panel.rows == [f"daw-theorem-1: {name}" for name in ("start", "own deviation", "gradients (not needed)")]
+    assert (panel.series[0].x, panel.series[0].y) == ([1.0, 0.25], [0, 1])
+    assert report.verdict == "pass"
+    assert report_on(results | {"ts-74": ClaimResult("fail", None, 1)}, 0).verdict == "fail"

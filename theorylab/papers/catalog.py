@@ -12,7 +12,7 @@ from theorylab.papers.gossip.convergence import GRP
 from theorylab.papers.random_projection import convergence  # noqa: F401
 from theorylab.papers.random_projection.setting import DRP
 from theorylab.papers.random_proximal.convergence import IIDUKA
-from theorylab.theory.claim import Claim, ClaimResult, check_claim
+from theorylab.theory.claim import Claim, ClaimResult, Paper, check_claim
 
 PAPERS = (BASICS, DAW, DRP, GRP, IIDUKA, TS)
 
@@ -21,9 +21,13 @@ def _reading_order(claim: Claim) -> list[str]:
     return [part.zfill(4) if part.isdigit() else part for part in claim.id.split("-")]
 
 
+def claims_of(paper: Paper) -> list[Claim]:
+    return sorted(paper.claims, key=_reading_order)
+
+
 def claims() -> dict[str, Claim]:
     """The built-in claims, by id."""
-    return {claim.id: claim for paper in PAPERS for claim in sorted(paper.claims, key=_reading_order)}
+    return {claim.id: claim for paper in PAPERS for claim in claims_of(paper)}
 
 
 def check_by_id(id: str, examples: int | None = None, seed: int = 0) -> ClaimResult:

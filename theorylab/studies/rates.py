@@ -9,24 +9,25 @@ import numpy as np
 
 from theorylab.algorithms.catalog import as_algorithm
 from theorylab.arrays import Array, norm
-from theorylab.chance import trial_keys
+from theorylab.chance import generator, trial_keys
 from theorylab.engine.hitting import errors
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.evidence.findings import Findings
 from theorylab.evidence.fits import fit_power, geometric_means
-from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table
 from theorylab.networks.build import network
 from theorylab.networks.random_links import with_links
 from theorylab.networks.spectrum import least_eigenvalue
 from theorylab.optimum.certified import solve
+from theorylab.papers.ladder import RUNGS, Ladder
 from theorylab.problems.problem import Problem
 from theorylab.studies.common import Options, line, log_steps, sampled, with_bars
-from theorylab.studies.ensembles import NamedProblems, SphereSamples
+from theorylab.studies.ensembles import NamedProblems
 from theorylab.sweeps.sweep import spread
 from theorylab.theory.constants.fixed_points import fixed_point
 
-AGENTS, TRIALS = 9, 8
+AGENTS, TRIALS, _NOISY_TRIALS = 9, 8, 32
 _LINEAR_EPS = 10.0 ** -np.arange(4, 10)
 ROOT, NONE, LINEAR, FIXED = (
     "t^-1/2, up to a logarithm",
@@ -34,11 +35,21 @@ ROOT, NONE, LINEAR, FIXED = (
     "linear",
     "linear, to its fixed point",
 )
+LADDER, _OWN = "ladder", "its explicit bound"
 Bound = Callable[[Any, Problem, Any, Array], Array]
 
 
 def _theorem_2(algorithm: Any, problem: Problem, net: Any, t: Array) -> Array:
     return 8 * problem.radius * problem.lipschitz * np.log(t * np.sqrt(net.agents)) / np.sqrt(t * net.gap)
+
+
+def _theorem_1(algorithm: Any, problem: Problem, net: Any, t: Array) -> Array:
+    """For Theorem 2's step, with each deviation bounded by the sum in (26), which has no logarithm of t."""
+    weights, unmixed, mixing = net.weights.toarray(), np.eye(net.agents) - 1 / net.agents, 0.0
+    while (newest := np.abs(unmixed).sum(axis=1).max()) > 1e-12:
+        unmixed, mixing = weights @ unmixed, mixing + newest
+    scale = np.sqrt(net.gap) / 4  # of the step, in units of R / L; and the sum of 1 / sqrt(t) is at most 2 sqrt(T)
+    return problem.radius * problem.lipschitz * (1 / scale + scale * (1 + 6 * mixing)) / np.sqrt(t)
 
 
 def _lemma_2(algorithm: Any, problem: Problem, net: Any, t: Array) -> Array:
@@ -59,9 +70,10 @@ class _Entry:
     proven: str
     problem: str
     steps: int
-    bound: Bound | None = None
+    bounds: dict[str, Bound] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     links: str | None = None
+    trials: int = TRIALS
 
     @property
     def label(self) -> str:
@@ -76,12 +88,12 @@ class _Entry:
 
 _ROOT_STEP = {"scale": 1.0, "power": 0.5}
 ENTRIES = (
-    _Entry("dual-averaging", ROOT, "hinge", 4 * 10**6, _theorem_2),
-    _Entry("centralized-dual-averaging", ROOT, "hinge", 40_000, _lemma_2),
-    _Entry("asynchronous-dual-averaging", ROOT, "hinge", 40_000, parameters=_ROOT_STEP, links="poisson-gossip"),
-    _Entry("markov-incremental", ROOT, "hinge", 40_000, parameters={"scale": 2.0}),
-    _Entry("projected-subgradient", ROOT, "quadratic", 40_000, parameters=_ROOT_STEP),
-    _Entry("subgradient-push", ROOT, "quadratic", 40_000, parameters=_ROOT_STEP),
+    _Entry("dual-averaging", ROOT, LADDER, 40_000, {_OWN: _theorem_2, "Theorem 1's bound": _theorem_1}),
+    _Entry("centralized-dual-averaging", ROOT, LADDER, 40_000, {_OWN: _lemma_2}),
+    _Entry("asynchronous-dual-averaging", ROOT, LADDER, 40_000, parameters=_ROOT_STEP, links="poisson-gossip"),
+    _Entry("markov-incremental", ROOT, LADDER, 40_000, trials=_NOISY_TRIALS),
+    _Entry("projected-subgradient", ROOT, LADDER, 40_000, parameters=_ROOT_STEP),
+    _Entry("subgradient-push", ROOT, LADDER, 40_000, parameters=_ROOT_STEP),
     _Entry("random-projection", NONE, "half-spaces", 10**6),
     _Entry("centralized-random-projection", NONE, "half-spaces", 40_000),
     _Entry("gossip-random-projection", NONE, "half-spaces", 10**6, links="poisson-gossip"),
@@ -93,32 +105,43 @@ ENTRIES = (
     _Entry("gradient-tracking", LINEAR, "quadratic", 900),
     _Entry("exact-diffusion", LINEAR, "quadratic", 500),
     _Entry("nids", LINEAR, "quadratic", 500),
-    _Entry("diffusion-atc", FIXED, "half-spaces", 3500, _contraction, {"eta": 2.0}),
-    _Entry("diffusion-cta", FIXED, "half-spaces", 3500, _contraction, {"eta": 2.0}),
-    _Entry("consensus-projection", FIXED, "quadratic", 3500, _contraction),
-    _Entry("gradient-descent", FIXED, "quadratic", 700, _contraction),
+    _Entry("diffusion-atc", FIXED, "half-spaces", 3500, {_OWN: _contraction}, {"eta": 2.0}),
+    _Entry("diffusion-cta", FIXED, "half-spaces", 3500, {_OWN: _contraction}, {"eta": 2.0}),
+    _Entry("consensus-projection", FIXED, "quadratic", 3500, {_OWN: _contraction}),
+    _Entry("gradient-descent", FIXED, "quadratic", 700, {_OWN: _contraction}),
 )
 
 
-def _measure(seed: int, entry: _Entry) -> tuple[Array, Array | None]:
+def _measure(seed: int, entry: _Entry) -> tuple[Array, dict[str, Array]]:
     """The errors and their bounds, each shaped (marks, trials)."""
     algorithm, static = as_algorithm(entry.name, **entry.parameters), network(f"grid:{AGENTS}")
-    net, keys = with_links(static, entry.links) if entry.links else static, trial_keys(seed, range(TRIALS))
-    ensemble = SphereSamples(seed, 4 * AGENTS) if entry.problem == "hinge" else NamedProblems(seed, entry.problem)
-    problems = [ensemble.problem(AGENTS, trial) for trial in range(TRIALS)]
-    if entry.proven in (LINEAR, FIXED):
-        values = np.hstack([_distances(algorithm, entry, Setup([p], static, keys[:1])) for p in problems])
+    net = with_links(static, entry.links) if entry.links else static
+    if entry.problem == LADDER:
+        problems, values = _on_ladders(algorithm, entry, net, seed)
+    elif entry.proven in (LINEAR, FIXED):
+        problems = [NamedProblems(seed, entry.problem).problem(AGENTS, trial) for trial in range(TRIALS)]
+        values = np.hstack([_distances(algorithm, entry, Setup.of(p, static, seed=seed)) for p in problems])
     else:
-        problems = problems if ensemble.joinable else problems[:1] * TRIALS
-        optima = [solve(problem).value for problem in problems]
+        problem = NamedProblems(seed, entry.problem).problem(AGENTS, 0)
+        problems, optimum, setup = [problem] * TRIALS, solve(problem).value, Setup.of(problem, net, TRIALS, seed)
+        values = sampled(algorithm, setup, entry.marks, lambda s: errors(problem, optimum, s.estimate()).max(axis=1))
+    bounds = {
+        name: np.transpose([bound(algorithm, p, static, entry.marks) for p in problems])
+        for name, bound in entry.bounds.items()
+    }
+    return np.maximum(values, 1e-16), bounds
 
-        def worst(simulation: Simulation) -> list[float]:
-            return [errors(*trial).max() for trial in zip(problems, optima, simulation.estimate(), strict=True)]
 
-        values = sampled(algorithm, Setup(problems, net, keys), entry.marks, worst)
-    return np.maximum(values, 1e-16), np.transpose(
-        [entry.bound(algorithm, p, static, entry.marks) for p in problems]
-    ) if entry.bound else None
+def _on_ladders(algorithm: Any, entry: _Entry, net: Any, seed: int) -> tuple[list[Problem], Array]:
+    """A problem of each trial's ladder, for its constants, and the worst errors on each ladder."""
+    ladders = [Ladder.drawn(AGENTS, generator(seed, "ladder", trial)) for trial in range(entry.trials)]
+    problems = [p for ladder in ladders for p in ladder.problems("unconstrained" not in algorithm.requires)]
+
+    def worst(simulation: Simulation) -> list[float]:
+        return list(map(Ladder.worst_error, ladders, np.split(simulation.estimate(), entry.trials)))
+
+    setup = Setup(problems, net, trial_keys(seed, range(len(problems))))
+    return problems[::RUNGS], sampled(algorithm, setup, entry.marks, worst)
 
 
 def _distances(algorithm: Any, entry: _Entry, setup: Setup) -> Array:
@@ -162,15 +185,13 @@ def run(options: Options) -> Report:
                 f"in {entry.steps:,} steps",
                 f"{values[-1].max():.1g}",
             )
-        share: Value = None
         curves.setdefault(entry.proven, []).append(line(entry.name, marks, geometric_means(values)[0]))
-        if bounds is not None:
-            share = float((values / bounds)[values > 1e-11].max())  # below that, rounding rules
-            findings.holds(
-                f"{entry.name}: its explicit bound", share <= 1, "at most 100% of it", f"{share:.1%} at most"
-            )
-            shown = bounds.max(axis=1) > 1e-13
-            curves[entry.proven].append(line("", marks[shown], bounds.max(axis=1)[shown], "reference", entry.name))
+        shares = []
+        for name, bound in bounds.items():
+            shares.append(float((values / bound)[values > 1e-11].max()))  # below that, rounding rules
+            findings.holds(f"{entry.name}: {name}", shares[-1] <= 1, "at most 100% of it", f"{shares[-1]:.1%} at most")
+            shown = bound.max(axis=1) > 1e-13
+            curves[entry.proven].append(line("", marks[shown], bound.max(axis=1)[shown], "reference", entry.name))
         if times is not None:
             timings.setdefault(entry.proven, []).append(with_bars(entry.name, accuracies, times))
         rows.append(
@@ -178,7 +199,7 @@ def run(options: Options) -> Report:
                 entry.name,
                 entry.problem,
                 entry.proven,
-                share,
+                max(shares, default=None),
                 in_eps and f"{in_eps} in {'log(1/eps)' if is_linear else '1/eps'}",
             ]
         )
@@ -211,19 +232,28 @@ def run(options: Options) -> Report:
         "Each method is held to what is proven of it, and no more. The random projection papers prove convergence "
         "but no rate, so their errors need only fall. A constant step reaches a fixed point near the optimum, and is "
         "timed to that point.",
-        "An explicit bound is drawn where the constants are known: Theorem 2 and Lemma 2 for dual averaging, and the "
-        "contraction factors. The others are held to the order of their rates.",
+        "An explicit bound is drawn where the constants are known: Theorems 1 and 2 and Lemma 2 for dual averaging, "
+        "and the contraction factors. The others are held to the order of their rates.",
+        "Dual averaging's explicit bound is Theorem 2's, the upper of its two dashed lines. No instance can come near "
+        "it here, since Theorem 1's bound for the same step lies far below: it has no factor log(T sqrt(n)).",
     ]
     method = (
-        f"There are {AGENTS} agents on a grid with max-degree weights, and {TRIALS} trials. Trials differ in their "
-        "instance for the hinge problem and the linear methods, and otherwise in their draws alone, so a method "
-        "without randomness has an interval of no width. The error is the worst agent's, in objective or "
-        "feasibility. Its exponent is fitted over the last factor of 30 in t."
+        f"There are {AGENTS} agents on a grid with max-degree weights, and {TRIALS} trials ({_NOISY_TRIALS} for the "
+        "Markov method, whose single token makes it noisy). Trials differ in their instance for the ladder and the "
+        "linear methods, and otherwise in their draws alone, so a method without randomness has an interval of no "
+        "width. The error is the worst agent's, in objective or feasibility. Its exponent is fitted over the last "
+        "factor of 30 in t."
+    )
+    ladder = (
+        f"No one problem is hard at every t, so the methods with a rate of t^-1/2 run on a ladder of {RUNGS} nonsmooth "
+        "problems, and their error is the worst on any rung. The mean objective is c |x - 1| on a line, from x = 0, "
+        "for slopes c that fall from 1 by factors of sqrt(2). Each agent also has a slope of 1 - c, 0 or c - 1, and "
+        "these cancel in the mean."
     )
     return findings.report(
         "rates",
         "Rates of convergence",
         summary,
-        [Section("Curves", [*figures, table]), Section("Method", [method])],
+        [Section("Curves", [*figures, table]), Section("Method", [method, ladder])],
         options.seed,
     )

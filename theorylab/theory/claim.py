@@ -16,11 +16,9 @@ from theorylab.theory.sides import Sides
 from theorylab.theory.strategies import Case, cases
 from theorylab.verdicts import Verdict
 
-__all__ = ["Claim", "ClaimResult", "Paper", "Sides", "check_claim", "with_terms_scaled"]
-
 SLIPS = {
     "error": "the paper states it, and it is false",
-    "typo": "a misprint, whose intended form is plain from the text around it",
+    "typo": "a misprint or a small omission, which changes no result",
     "caution": "the paper does not state it; it is a reading or an extension that fails",
 }
 
@@ -157,6 +155,10 @@ class Paper:
     unclaimed: Mapping[str, str] = field(default_factory=dict)
     claims: list[Claim] = field(default_factory=list)
     survivals: list[Survival] = field(default_factory=list)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.authors}: {self.title}" if self.authors else self.title
 
     def claim(self, name: str, place: str, statement: str, assumptions: str = "", **parts: Any) -> Callable[[Any], Any]:
         """A decorator for the function that gives the sides."""

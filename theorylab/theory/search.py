@@ -56,8 +56,8 @@ class ClaimResult(Displayable):
         if need >= SHARP:
             return "sharp"
         if term in self.gains:
-            return f"a gain; the cases would allow {1 / need:.3g} times as much"
-        return f"needed; the cases would allow 1/{1 / need:.3g} of it" if need > 0 else "no case needed it"
+            return f"a gain; every case would allow {1 / need:.3g} times as much"
+        return f"needed; {100 * need:.2g}% of it would do in every case" if need > 0 else "no case needed it"
 
 
 class Violated(Exception):

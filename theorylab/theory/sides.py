@@ -40,7 +40,11 @@ class Sides:
         if named and not all(isinstance(name, str) for name in rhs):
             raise InputError("the terms of a bound must be named by strings")
         parts = [np.asarray(part, dtype=float) for part in (lhs, *(rhs.values() if named else [rhs]))]
-        lhs, *terms = np.broadcast_arrays(*parts)
+        try:
+            lhs, *terms = np.broadcast_arrays(*parts)
+        except ValueError:
+            shapes = ", ".join(str(part.shape) for part in parts)
+            raise InputError(f"the left side and the bound have shapes that do not fit together: {shapes}") from None
         self.terms = {name: term.ravel() for name, term in zip(rhs, terms, strict=True)} if named else {}
         rhs = sum(terms, np.zeros(lhs.shape))
         if tolerance is None:

@@ -218,7 +218,7 @@ _FLUCTUATION = (
     f"{STANDARD_ERRORS} standard errors on the mean",
     stored=_theorem_4_witnesses,
     unneeded={
-        "gradients": "Theorem 1 has a sixteenth of it, which the slack in the network term has always covered.",
+        "gradients": "Theorem 1 needs only a sixteenth of it, and the network term has had that much slack.",
         **dict.fromkeys(("Azuma", "Freedman's range", "Freedman's variance"), _FLUCTUATION),
     },
     **_about_long_runs(
