@@ -64,7 +64,8 @@ def claim_tests(home):
     def test_claim(claim):
         stored = stored_part(claim)
         if claim.corrected:
-            assert tl.check_claim(stored).verdict == "refuted"
+            result = tl.check_claim(stored)
+            assert (result.verdict, result.slip) == ("refuted", claim.slip)
             assert claim.corrected in tl.claims()
             return
         generated = tl.check_claim(

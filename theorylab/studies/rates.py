@@ -234,8 +234,9 @@ def run(options: Options) -> Report:
         "timed to that point.",
         "An explicit bound is drawn where the constants are known: Theorems 1 and 2 and Lemma 2 for dual averaging, "
         "and the contraction factors. The others are held to the order of their rates.",
-        "Dual averaging's explicit bound is Theorem 2's, the upper of its two dashed lines. No instance can come near "
-        "it here, since Theorem 1's bound for the same step lies far below: it has no factor log(T sqrt(n)).",
+        "Dual averaging's explicit bound is Theorem 2's, the upper of its two dashed lines. After the first steps no "
+        "instance can come near it, since Theorem 1's bound for the same step size lies far below: that has no factor "
+        "log(T sqrt(n)).",
     ]
     method = (
         f"There are {AGENTS} agents on a grid with max-degree weights, and {TRIALS} trials ({_NOISY_TRIALS} for the "

@@ -125,8 +125,9 @@ def check_claim(
         if claim.cases is not None:
             search.generate(claim.cases, examples or claim.examples, int(seed), shrink, steer)
     except Violated:
-        verdict = Verdict.REFUTED if claim.corrected and subject is None else Verdict.FAIL
-        return ClaimResult(verdict, None, search.checked, *search.counterexample)
+        failure = ClaimResult(Verdict.FAIL, None, search.checked, *search.counterexample)
+        expected = claim.corrected and subject is None
+        return replace(failure, verdict=Verdict.REFUTED, slip=claim.slip) if expected else failure
     return search.result()
 
 

@@ -33,6 +33,7 @@ class ClaimResult(Displayable):
             needs the term; at 1 its constant is sharp. None for a term that was always 0.
         gains: the terms that were never positive. Their need is the inverse ratio, so 1 is still sharp.
         witnesses: for each term, the case that needed it most.
+        slip: for a refuted statement, its class: "error", "typo" or "caution".
     """
 
     verdict: Verdict
@@ -44,6 +45,7 @@ class ClaimResult(Displayable):
     terms: dict[str, float | None] = field(default_factory=dict)
     gains: tuple[str, ...] = ()
     witnesses: dict[str, Any] = field(default_factory=dict, repr=False)
+    slip: str | None = None
 
     def __bool__(self) -> bool:
         return self.verdict == Verdict.PASS
