@@ -13,8 +13,12 @@ ANY_COSTS = "They speak of feasibility and agreement alone, and hold whatever is
 WHOLE_SPACE = "No projection is the projection on the whole space, for which the relation holds too."
 LOWER_SUMS = "Exact averaging only lowers these convex sums over the agents."
 COMPLETE_GRAPH = "It is the complete graph, on which they hold too."
-STILL_INWARD = "A longer move towards a slab still ends inside it, so the method converges all the same."
-ANY_WEIGHTS = "Each agent's own projections keep it feasible where the sets are shared, and mixing does not undo that."
+STILL_INWARD = (
+    "Late violations are of order alpha, so a longer move ends inside the set, and the method still converges. "
+    "The one-step claims reject it."
+)
+OTHER_LIMIT = "The agents still agree on a feasible point. It is the wrong one, which the convergence claims reject."
+UNCONSTRAINED = "That is the method on a problem with no constraints, where these sums are finite too."
 
 _SUMS, _LIMITS = "lemma-5 lemma-7 claim-1 claim-2", "proposition-1 proposition-2"
 DRP.survives(
@@ -28,3 +32,6 @@ DRP.survives("lemma-4", "no projection", because=WHOLE_SPACE)
 DRP.survives("14", "no projection", REFLECTION, because="Its proof needs only that no feasible point gets further.")
 DRP.survives(_SUMS, *OBJECTIVE_FAULTS, because=ANY_COSTS)
 DRP.survives(f"{_SUMS} {_LIMITS}", AVERAGING, because=COMPLETE_GRAPH)
+DRP.survives(f"{_SUMS} {_LIMITS}", REFLECTION, OVERSHOOT, because=STILL_INWARD)
+DRP.survives(_SUMS, "row-stochastic weights", because=OTHER_LIMIT)
+DRP.survives("lemma-7 claim-2", "no projection", because=UNCONSTRAINED)

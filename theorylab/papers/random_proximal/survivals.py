@@ -18,3 +18,6 @@ IIDUKA.survives("5 18", "no mixing", because="Where the sets are shared, each ag
 IIDUKA.survives("lemma-3.1 lemma-4.1", "no projection", because=why.WHOLE_SPACE)
 IIDUKA.survives(_SUMS, *OBJECTIVE_FAULTS, because=why.ANY_COSTS)
 IIDUKA.survives(f"{_SUMS} {_LIMITS}", why.AVERAGING, because=why.COMPLETE_GRAPH)
+IIDUKA.survives(f"{_SUMS} {_LIMITS}", why.REFLECTION, why.OVERSHOOT, because=why.STILL_INWARD)
+IIDUKA.survives(_SUMS, "row-stochastic weights", because=why.OTHER_LIMIT)
+IIDUKA.survives("lemma-3.3 lemma-4.3", "no projection", because=why.UNCONSTRAINED)
