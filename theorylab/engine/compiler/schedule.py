@@ -8,7 +8,9 @@ from theorylab.engine.compiler.rows import NARROW
 from theorylab.tracing.program import Node, Program
 
 GLOBAL = ("mix", "pool")  # these read other agents' rows
-_FREE = ("input", "table")  # and these can be read in any pass
+# A projection waits for a root and a division. After other work, it overlaps better in a short pass of its own.
+_LATER = (*GLOBAL, "project")
+_FREE = ("input", "table")  # these can be read in any pass
 
 
 class Schedule:
@@ -22,7 +24,7 @@ class Schedule:
         self.program, nodes = program, [node for node in program.rows if node.op not in _FREE]
         earliest: dict[Node, int] = {}
         for node in nodes:
-            earliest[node] = max((earliest[a] + (node.op in GLOBAL) for a in node.args if a in earliest), default=0)
+            earliest[node] = max((earliest[a] + (node.op in _LATER) for a in node.args if a in earliest), default=0)
         # A result is stored as soon as it can be. All else waits until it is needed, which saves storing it.
         self.stage = {
             node: earliest[node] for node in (*program.outputs.values(), *program.effects) if node in earliest
