@@ -1,8 +1,10 @@
 """Hands each plain loop the arrays of a case, and the draws that the library makes in its first trial."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
+import scipy.sparse as sp
 
 import theorylab as tl
 from benchmarks import plain as loops
@@ -45,8 +47,16 @@ def dual_averaging(case: Case) -> Contender:
     return plain(partial(loops.dual_averaging, *arguments), case.work)
 
 
-def projected_subgradient(case: Case) -> Contender:
-    return plain(partial(loops.projected_subgradient, case.network.weights, *hinge_arrays(case), case.steps), case.work)
+def tracking(case: Case, share: float) -> Contender:
+    objective = case.problem.objective
+    if isinstance(objective, tl.Quadratic):
+        gradient = partial(loops.quadratic_gradient, *quadratic_arrays(case))
+    else:
+        signed = sp.csr_array(objective.features * objective.targets[:, None])
+        blocks = sp.block_diag([signed[a:b] for a, b in pairwise(objective.offsets)], format="csr")
+        gradient = partial(loops.logistic_gradient, blocks, blocks.T, -objective.weights)
+    start, alpha = np.zeros((objective.agents, objective.dim)), share / objective.smoothness
+    return plain(partial(loops.tracking, case.network.weights, gradient, start, alpha, case.steps), case.work)
 
 
 def l1_over_balls(case: Case, proximal: bool) -> Contender:

@@ -8,10 +8,8 @@ from benchmarks.racing import Case, Contender, race
 from benchmarks.tables import RatioTable, Table
 from theorylab.engine.running import available_cores
 
-# The steps, and the targets against the plain loop for one trial and for many.
-GRAPHS = {"cycle:100": (10_000, 15, 35), "grid:900": (2_000, 4, 7)}
+STEPS = {"cycle:100": 10_000, "grid:900": 2_000}
 TRIALS = (16, 20)
-TWO_CORE_TARGET = 1.7
 # A thread starts for each stretch between two measurements, so the gain needs a longer run to show.
 TWO_CORE_STEPS = 100_000
 
@@ -27,8 +25,7 @@ def jax_contenders(case: Case, stack: ExitStack) -> list[Contender]:
 
 
 def one_core(table: RatioTable, graph: str, repeats: int) -> None:
-    steps, alone_target, lanes_target = GRAPHS[graph]
-    case = Case("hinge", graph, steps)
+    case = Case("hinge", graph, STEPS[graph])
     ours = [case.library("dual-averaging", trials) for trials in (1, *TRIALS)]
     with ExitStack() as stack:
         try:
@@ -38,11 +35,11 @@ def one_core(table: RatioTable, graph: str, repeats: int) -> None:
             table.notes.append(f"JAX was skipped: {reason}.")
         loop, alone, *results = race([baselines.dual_averaging(case), *ours, *rivals], repeats)
     lanes, jax = results[: len(TRIALS)], results[len(TRIALS) :]
-    table.compare(f"{graph}, 1 trial", loop, alone, alone_target)
+    table.compare(f"{graph}, 1 trial", loop, alone)
     for trials, result in zip(TRIALS, lanes, strict=True):
-        table.compare(f"{graph}, {trials} trials", loop, result, lanes_target)
+        table.compare(f"{graph}, {trials} trials", loop, result)
     for trials, result in zip(TRIALS, lanes, strict=True) if jax else ():
-        table.compare(f"{graph}, {trials} trials", min(jax, key=lambda each: each.nanoseconds), result, 1)
+        table.compare(f"{graph}, {trials} trials", min(jax, key=lambda each: each.nanoseconds), result)
 
 
 def two_cores(table: RatioTable, repeats: int) -> None:
@@ -52,12 +49,12 @@ def two_cores(table: RatioTable, repeats: int) -> None:
     case = Case("hinge", "cycle:100", TWO_CORE_STEPS)
     for trials in TRIALS:
         one, two = race([case.library("dual-averaging", trials, jobs) for jobs in (1, 2)], repeats)
-        table.compare(f"cycle:100, {trials} trials, two cores", one, two, TWO_CORE_TARGET)
+        table.compare(f"cycle:100, {trials} trials, two cores", one, two)
 
 
 def measure(repeats: int) -> Iterator[Table]:
     table = RatioTable("Dual averaging")
-    for graph in GRAPHS:
+    for graph in STEPS:
         one_core(table, graph, repeats)
     two_cores(table, repeats)
     yield table

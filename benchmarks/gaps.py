@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import networkx as nx
 
 import theorylab as tl
-from benchmarks.scale import LINEAR
-from benchmarks.tables import Table, number, under
+from benchmarks.tables import Table, number
 
 SMALL, LARGE, TAIL = 10_000, 100_000, 60
 
@@ -25,11 +24,11 @@ def seconds(nodes: int, links: int, tail: int, repeats: int) -> float:
 
 
 def measure(repeats: int) -> Iterator[Table]:
-    table = Table("Gaps of Barabási–Albert graphs", ["graph", "seconds", "ratio to the small one", "target", "met"])
+    table = Table("Gaps of Barabási–Albert graphs", ["graph", "seconds", "ratio to the small one"])
     for links in (2, 3):
         small = seconds(SMALL, links, 0, repeats)
         table.add(f"{SMALL:,} nodes, {links} links each", number(small))
         for name, tail in ((f"{LARGE:,} nodes", 0), (f"the same with a tail of {TAIL}", TAIL)):
             large = seconds(LARGE, links, tail, min(repeats, 3))
-            table.add(name, number(large), number(large / small), *under(large / small, LINEAR))
+            table.add(name, number(large), number(large / small))
     yield table

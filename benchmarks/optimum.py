@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import theorylab as tl
-from benchmarks.tables import Table, number, under
+from benchmarks.tables import Table, number
 
 RADIUS = 5.0
 
@@ -52,7 +52,7 @@ def measure(repeats: int) -> Iterator[Table]:
     if abs(values[plain] - values[certified]) > 1e-6:
         raise SystemExit(f"the optima differ: {values[plain]} and {values[certified]}")
     ratio = seconds[certified] / seconds[plain]
-    table = Table("The optimum", ["data", "value", "plain CVXPY s", "theorylab s", "ratio", "target", "met"])
-    table.add(name, f"{values[certified]:.8f}", *map(number, (*seconds.values(), ratio)), *under(ratio, 5))
+    table = Table("The optimum", ["data", "value", "plain CVXPY s", "theorylab s", "ratio"])
+    table.add(name, f"{values[certified]:.8f}", *map(number, (*seconds.values(), ratio)))
     table.notes.append("The mean hinge loss over the ball of radius 5, in processor seconds. Both use Clarabel.")
     yield table

@@ -4,6 +4,7 @@ They are vectorized over the agents, take CSR weights, and are handed their rand
 """
 
 import numpy as np
+from scipy.special import expit
 
 
 def rows_dot(a, b):
@@ -27,12 +28,22 @@ def dual_averaging(weights, signed_features, radius, scale, steps):
     return average
 
 
-def projected_subgradient(weights, signed_features, radius, steps):
-    x = np.zeros_like(signed_features)
-    for t in range(1, steps + 1):
-        v = weights @ x
-        x = onto_ball(v - hinge_subgradient(signed_features, v) / t**0.6, radius)
+def tracking(weights, gradient, x, alpha, steps):
+    y = g = gradient(x)
+    for _ in range(steps):
+        x = weights @ (x - alpha * y)
+        previous, g = g, gradient(x)
+        y = weights @ (y + g - previous)
     return x
+
+
+def quadratic_gradient(hessians, minimizers, x):
+    return np.einsum("nij,nj->ni", hessians, x - minimizers)
+
+
+def logistic_gradient(blocks, transposed, shares, x):
+    """`blocks` has each row times its label, in the columns of its agent's part of the flattened x."""
+    return (transposed @ (shares * expit(-(blocks @ x.ravel())))).reshape(x.shape)
 
 
 def l1_over_balls(weights, x, slopes, kinks, centers, radii, draws, proximal):

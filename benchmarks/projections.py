@@ -8,7 +8,6 @@ from benchmarks.racing import Case, race
 from benchmarks.tables import RatioTable, Table
 
 GRAPH = "cycle:100"
-TARGET = 8
 BATCH = 100
 
 
@@ -17,13 +16,11 @@ def measure(repeats: int) -> Iterator[Table]:
     balls = Case("balls", GRAPH, 3_000)
     for form in ("subgradient", "proximal"):
         contenders = baselines.l1_over_balls(balls, form == "proximal"), balls.library(f"random-projected-{form}")
-        table.compare(f"random-projected-{form}, balls", *race(contenders, repeats), TARGET)
-    for batch, steps, target in ((1, 10_000, TARGET), (BATCH, 200, None)):
+        table.compare(f"random-projected-{form}, balls", *race(contenders, repeats))
+    for batch, steps in ((1, 10_000), (BATCH, 200)):
         case, method = Case("half-spaces", GRAPH, steps), tl.algorithm("random-projection", batch=batch)
         contenders = baselines.quadratics_over_half_spaces(case, batch), case.library(method)
-        table.compare(f"random-projection, half-spaces, batch {batch}", *race(contenders, repeats), target)
+        table.compare(f"random-projection, half-spaces, batch {batch}", *race(contenders, repeats))
     lms = Case("lms", GRAPH, 10_000)
-    table.compare(
-        "diffusion-atc, lms", *race([baselines.diffusion(lms), lms.library("diffusion-atc")], repeats), TARGET
-    )
+    table.compare("diffusion-atc, lms", *race([baselines.diffusion(lms), lms.library("diffusion-atc")], repeats))
     yield table

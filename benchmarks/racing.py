@@ -53,32 +53,31 @@ def race(contenders: Sequence[Contender], repeats: int) -> list[Result]:
     ]
 
 
-def plain(loop: Callable[[], np.ndarray], work: int) -> Contender:
+def plain(loop: Callable[[], np.ndarray], work: int, name: str = "plain loop") -> Contender:
     def run() -> tuple[float, np.ndarray]:
         began = time.perf_counter()
         iterates = loop()
         return time.perf_counter() - began, iterates
 
-    return Contender("plain loop", run, work)
+    return Contender(name, run, work)
 
 
 class Case:
     """A problem on a network for a number of steps."""
 
-    def __init__(self, problem: str, network: Any, steps: int) -> None:
+    def __init__(self, problem: Any, network: Any, steps: int) -> None:
         self.network = tl.network(network) if isinstance(network, str) else network
-        self.problem, self.steps = tl.problem(problem, self.network.agents), steps
+        self.problem = tl.problem(problem, self.network.agents) if isinstance(problem, str) else problem
+        self.steps = steps
         self.work = self.network.agents * steps
-        self._optimum = None
 
     def library(self, algorithm: Any, trials: int = 1, jobs: int = 1) -> Contender:
         """`theorylab.run`, timed by its own `seconds`."""
-        self._optimum = self._optimum or tl.solve(self.problem)
+        unused = tl.Optimum(np.zeros(self.problem.dim), 0.0, 0.0, 0.0, "")  # only the iterates are compared
+        options = {"trials": trials, "jobs": jobs, "optimum": unused, "compiled": "always"}
 
         def run() -> tuple[float, np.ndarray]:
-            done = tl.run(
-                algorithm, self.problem, self.network, self.steps, trials=trials, jobs=jobs, optimum=self._optimum
-            )
+            done = tl.run(algorithm, self.problem, self.network, self.steps, **options)
             return done.seconds, done.estimates[0]
 
         return Contender("one core" if jobs == 1 else f"{jobs} cores", run, self.work * trials)

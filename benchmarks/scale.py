@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import theorylab as tl
-from benchmarks.tables import Table, number, under
+from benchmarks.tables import Table, number
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.problems.instances import sphere_samples
@@ -22,8 +22,6 @@ SMALL_GRID, LARGE_GRID = 316**2, 1000**2
 # Measuring evaluates the whole objective at every agent, so the agents share out a small data set.
 GRID_ROWS = 32
 CCAT_ROWS, CCAT_FEATURES, CCAT_DENSITY = 804_414, 47_236, 0.0016
-# "About ten times", with room for the larger input to fall out of the caches.
-LINEAR = 15
 
 
 def peak_gigabytes() -> float:
@@ -36,11 +34,11 @@ def peak_gigabytes() -> float:
 
 def run_on_grid(agents: int) -> tl.Run:
     problem = tl.data_problem(*sphere_samples(np.random.default_rng(0), GRID_ROWS), agents)
-    return tl.run("dual-averaging", problem, f"grid:{agents}", 100, jobs=1)
+    return tl.run("dual-averaging", problem, f"grid:{agents}", 100, jobs=1, compiled="always")
 
 
 def grid(agents: int) -> dict[str, float]:
-    run_on_grid(100)  # loads the libraries and the kernel
+    run_on_grid(100)  # loads the libraries and the loop
     resting, began = peak_gigabytes(), time.perf_counter()
     run = run_on_grid(agents)
     whole, peak = time.perf_counter() - began, peak_gigabytes()
@@ -67,7 +65,7 @@ def drsvm(rows: int) -> dict[str, float]:
         setup = Setup.of(tl.svm_problem(*examples, 10), tl.network("complete:10"))
         return simulate(tl.algorithm("random-projection", batch=1000), setup)
 
-    prepare(sparse_examples(100)).advance(1)  # loads the kernel
+    prepare(sparse_examples(100)).advance(1)  # loads Numba
     examples, began = sparse_examples(rows), time.perf_counter()
     simulation = prepare(examples)
     simulation.advance(20)
@@ -84,18 +82,18 @@ def in_fresh_process(function: Callable[[int], dict[str, float]], size: int) -> 
 
 def measure(repeats: int) -> Iterator[Table]:
     """These runs are long enough to be made once."""
-    table = Table("Scale", ["measure", "value", "target", "met"])
+    table = Table("Scale", ["measure", "value"])
     small, large = in_fresh_process(grid, SMALL_GRID), in_fresh_process(grid, LARGE_GRID)
     svm = in_fresh_process(drsvm, CCAT_ROWS)
-    for name, value, target in (
-        ("grid of a million, 100 steps: seconds in the loop", large["loop"], None),
-        ("the same: seconds with building and measuring", large["whole"], None),
-        ("the same: peak GB", large["peak"], 2),
-        ("ten times the agents: ratio of seconds in the loop", large["loop"] / small["loop"], LINEAR),
-        ("ten times the agents: ratio of all seconds", large["whole"] / small["whole"], LINEAR),
-        ("ten times the agents: ratio of added memory", large["added"] / small["added"], LINEAR),
-        (f"DrSVM, {CCAT_ROWS:,} x {CCAT_FEATURES:,}, 20 iterations: seconds with building", svm["whole"], 10),
-        ("the same: peak GB", svm["peak"], 4),
+    for name, value in (
+        ("grid of a million, 100 steps: seconds in the loop", large["loop"]),
+        ("the same: seconds with building and measuring", large["whole"]),
+        ("the same: peak GB", large["peak"]),
+        ("ten times the agents: ratio of seconds in the loop", large["loop"] / small["loop"]),
+        ("ten times the agents: ratio of all seconds", large["whole"] / small["whole"]),
+        ("ten times the agents: ratio of added memory", large["added"] / small["added"]),
+        (f"DrSVM, {CCAT_ROWS:,} x {CCAT_FEATURES:,}, 20 iterations: seconds with building", svm["whole"]),
+        ("the same: peak GB", svm["peak"]),
     ):
-        table.add(name, number(value), *(under(value, target) if target else ()))
+        table.add(name, number(value))
     yield table

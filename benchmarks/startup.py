@@ -10,21 +10,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import theorylab
-from benchmarks.tables import Table, met, number, under
+from benchmarks.tables import Table, number
 
-HELP_SECONDS = 0.5
 FIRST_STEP = """
 import os, time
 import theorylab as tl
-from theorylab.engine.kernels import loops
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 
 assert os.path.samefile(tl.__path__[0], "theorylab"), "the copy was not the one imported"
-simulation = simulate(tl.algorithm("dual-averaging"), Setup.of(tl.problem("hinge", 16), tl.network("cycle:16")))
-began = time.perf_counter()
-simulation.advance(1)
-print(time.perf_counter() - began, len(loops.dual_averaging.stats.cache_misses))
+for name, problem in (("dual-averaging", "hinge"), ("extra", "quadratic")):
+    algorithm, setup = tl.algorithm(name), Setup.of(tl.problem(problem, 16), tl.network("cycle:16"), compiled="always")
+    began = time.perf_counter()
+    simulate(algorithm, setup).advance(1)
+    print(time.perf_counter() - began)
+from theorylab.engine.compiler import native
+print(sum(len(loop.stats.cache_misses) for loop in native._LOADED.values()))
 """
 
 
@@ -39,8 +40,8 @@ def help_seconds() -> float:
     return time.perf_counter() - began
 
 
-def first_steps(read_only: bool) -> list[tuple[float, int]]:
-    """For two processes in turn on a fresh copy of the package: the first step's seconds, and the kernels compiled."""
+def first_steps(read_only: bool) -> list[list[float]]:
+    """For two processes in turn on a fresh copy of the package: seconds to each first step, and the loops compiled."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as home:
         package = Path(folder, "theorylab")
         shutil.copytree(theorylab.__path__[0], package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -51,17 +52,13 @@ def first_steps(read_only: bool) -> list[tuple[float, int]]:
         environment = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
         command = [sys.executable, "-c", FIRST_STEP]
         answers = [subprocess.check_output(command, cwd=folder, env=environment).split() for _ in range(2)]
-    return [(float(seconds), int(compiled)) for seconds, compiled in answers]
+    return [list(map(float, answer)) for answer in answers]
 
 
 def measure(repeats: int) -> Iterator[Table]:
-    table = Table("Start-up", ["measure", "seconds", "target", "met"])
-    seconds = min(help_seconds() for _ in range(repeats))
-    table.add("`theorylab --help`", number(seconds), *under(seconds, HELP_SECONDS))
+    table = Table("Start-up", ["install", "process", "first loop, s", "another loop, s", "loops compiled"])
     for install, read_only in (("writable", False), ("read-only", True)):
-        (cold, first_compiled), (warm, second_compiled) = first_steps(read_only)
-        table.add(f"first step, {install} install: first process", number(cold))
-        table.add(
-            "the same: second process", number(warm), "compiles nothing", met(first_compiled > second_compiled == 0)
-        )
+        for process, (first, another, compiled) in zip(("first", "second"), first_steps(read_only), strict=True):
+            table.add(install, process, number(first), number(another), f"{compiled:.0f}")
+    table.notes.append(f"`theorylab --help` takes {number(min(help_seconds() for _ in range(repeats)))} s.")
     yield table

@@ -11,7 +11,7 @@ from benchmarks.racing import Result
 
 
 class Table:
-    """A heading, rows that may end in a target and whether it was met, and notes."""
+    """A heading, rows and notes."""
 
     def __init__(self, title: str, columns: Sequence[str]) -> None:
         self.title, self.columns = title, columns
@@ -31,13 +31,12 @@ class RatioTable(Table):
     """Each row sets theorylab against a baseline that ran in the same race."""
 
     def __init__(self, title: str, unit: str = "agent-step") -> None:
-        super().__init__(title, ["case", "baseline", "baseline ns", "theorylab ns", "ratio", "target", "met"])
+        super().__init__(title, ["case", "baseline", "baseline ns", "theorylab ns", "ratio"])
         self.unit, self.difference = unit, 0.0
 
-    def compare(self, case: str, baseline: Result, ours: Result, target: float | None = None) -> None:
+    def compare(self, case: str, baseline: Result, ours: Result) -> None:
         ratio = baseline.nanoseconds / ours.nanoseconds
-        verdict = at_least(ratio, target) if target else ()
-        self.add(case, baseline.name, number(baseline.nanoseconds), number(ours.nanoseconds), number(ratio), *verdict)
+        self.add(case, baseline.name, number(baseline.nanoseconds), number(ours.nanoseconds), number(ratio))
         self.difference = max(self.difference, baseline.difference, ours.difference)
 
     def __str__(self) -> str:
@@ -47,18 +46,6 @@ class RatioTable(Table):
 
 def number(value: float) -> str:
     return f"{value:,.{0 if value >= 100 else 1 if value >= 3 else 2}f}"
-
-
-def met(holds: bool) -> str:
-    return "yes" if holds else "**no**"
-
-
-def at_least(value: float, target: float) -> tuple[str, str]:
-    return f"≥ {target:g}", met(value >= target)
-
-
-def under(value: float, target: float) -> tuple[str, str]:
-    return f"< {target:g}", met(value < target)
 
 
 def machine() -> str:

@@ -1,32 +1,72 @@
-"""A user's algorithm, with no compiled code of its own, against a plain loop of the same method."""
+"""A user's classes, with no compiled code of their own, against plain loops, the built-in method and C."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
 
 import theorylab as tl
-from benchmarks import baselines
+from benchmarks import baselines, in_c
+from benchmarks.outside import Unavailable
 from benchmarks.racing import Case, race
 from benchmarks.tables import RatioTable, Table
 
-# The steps and the target.
-GRAPHS = {"cycle:100": (3_000, 4), "grid:900": (500, 1.5)}
-TRIALS = 20
+# The graph, the trials and the steps.
+TRACKING = (("cycle:5", 1, 20_000), ("cycle:100", 1, 10_000), ("grid:900", 16, 1_000))
+W8A_ROWS, W8A_FEATURES, W8A_DENSITY = 49_749, 300, 0.0388
+SHARE = 0.05
 
 
-class ProjectedSubgradient(tl.Algorithm):
-    """x <- P[v - a_k g(v)] with v = W x."""
-
+class Tracking(tl.Algorithm):
     def init(self, x0, env):
-        return {"x": x0}
+        return {"x": x0, "y": env.subgradient(x0), "g": env.subgradient(x0)}
 
     def step(self, state, env):
-        v = env.mix(state["x"])
-        return {"x": env.project(v - env.subgradient(v) / (env.k + 1) ** 0.6)}
+        x = env.mix(state["x"] - SHARE / env.smoothness * state["y"])
+        g = env.subgradient(x)
+        return {"x": x, "y": env.mix(state["y"] + g - state["g"]), "g": g}
+
+
+class DualAveraging(tl.Algorithm):
+    def init(self, x0, env):
+        return {"x": 0 * x0, "z": 0 * x0, "average": 0 * x0}
+
+    def step(self, state, env):
+        z = env.mix(state["z"]) + env.subgradient(state["x"])
+        alpha = env.R * math.sqrt(env.gap) / (4 * env.L * math.sqrt(env.k + 1))
+        average = state["average"] + (state["x"] - state["average"]) / (env.k + 1)
+        return {"x": env.project(-alpha * z), "z": z, "average": average}
+
+    def estimate(self, state):
+        return state["average"]
+
+
+def sparse_logistic(rows: int, agents: int, steps: int) -> Case:
+    """Binary features of w8a's width and density. As there, the rows differ much in length."""
+    rng = np.random.default_rng(0)
+    features = sp.csr_array(rng.random((rows, W8A_FEATURES)) < rng.exponential(W8A_DENSITY, (rows, 1)), dtype=float)
+    labels = np.where(features @ rng.standard_normal(W8A_FEATURES) + rng.standard_normal(rows) > 0, 1.0, -1.0)
+    return Case(tl.data_problem(features, labels, agents, loss="logistic", radius=None), f"cycle:{agents}", steps)
 
 
 def measure(repeats: int) -> Iterator[Table]:
-    table = RatioTable("A user's variant")
-    for graph, (steps, target) in GRAPHS.items():
-        case = Case("hinge", graph, steps)
-        results = race([baselines.projected_subgradient(case), case.library(ProjectedSubgradient, TRIALS)], repeats)
-        table.compare(f"{graph}, {TRIALS} trials", *results, target)
+    table = RatioTable("A user's class")
+    for graph, trials, steps in TRACKING:
+        case = Case("quadratic", graph, steps)
+        results = race([baselines.tracking(case, SHARE), case.library(Tracking, trials)], repeats)
+        table.compare(f"tracking, quadratics, {graph}, {trials} trial{'s' * (trials > 1)}", *results)
+    case = sparse_logistic(W8A_ROWS, 20, 300)
+    results = race([baselines.tracking(case, SHARE), case.library(Tracking)], repeats)
+    table.compare("tracking, sparse logistic loss, cycle:20, 1 trial", *results)
+    case = Case("hinge", "cycle:100", 20_000)
+    rivals = [replace(case.library("dual-averaging", in_c.TRIALS), name="the built-in")]
+    try:
+        rivals.append(in_c.dual_averaging(case))
+    except Unavailable as reason:
+        table.notes.append(f"The C loop was skipped: {reason}.")
+    ours, *others = race([case.library(DualAveraging, in_c.TRIALS), *rivals], repeats)
+    for other in others:
+        table.compare(f"dual averaging, hinge, cycle:100, {in_c.TRIALS} trials", other, ours)
     yield table

@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 
 import theorylab as tl
-from benchmarks import baselines, outside, peers
-from benchmarks.racing import Case, Contender, Disagreement, Result, race
-from benchmarks.tables import RatioTable
-from benchmarks.variant import ProjectedSubgradient
+from benchmarks import baselines, in_c, outside, peers, variant
+from benchmarks.racing import Case, Contender, Disagreement, race
 
 METHODS = {
     "dual-averaging": ("hinge", baselines.dual_averaging, {}),
@@ -20,7 +18,8 @@ METHODS = {
     "gossip-random-projection": ("half-spaces", baselines.gossip, {}),
     "diffusion-atc": ("lms", baselines.diffusion, {}),
     "gradient-descent": ("quadratic", partial(baselines.gradient_descent, alpha=0.05), {"alpha": 0.05}),
-    ProjectedSubgradient: ("hinge", baselines.projected_subgradient, {}),
+    variant.Tracking: ("quadratic", partial(baselines.tracking, share=variant.SHARE), {}),
+    variant.DualAveraging: ("hinge", baselines.dual_averaging, {}),
 }
 
 
@@ -40,10 +39,15 @@ def test_a_race_refuses_contenders_that_disagree(error):
         race([right, replace(right, name="wrong", run=lambda: (1.0, np.array([0, error, 0])))], repeats=1)
 
 
-def test_a_missed_target_is_marked():
-    table = RatioTable("Title")
-    table.compare("slow", Result("loop", 100, 0), Result("ours", 20, 0), target=8)
-    assert "| slow | loop | 100 | 20.0 | 5.0 | ≥ 8 | **no** |" in str(table)
+def test_the_sparse_and_the_c_loops_agree_with_the_library():
+    case = variant.sparse_logistic(300, 4, 50)
+    assert race([baselines.tracking(case, variant.SHARE), case.library(variant.Tracking)], 1)[1].difference < 1e-12
+    case = Case("hinge", "grid:9", 3000)
+    try:
+        limit = in_c.dual_averaging(case)
+    except outside.Unavailable as reason:
+        pytest.skip(str(reason))
+    assert race([limit, case.library("dual-averaging", in_c.TRIALS)], 1)[1].difference < 1e-10
 
 
 def test_a_missing_environment_is_skipped_with_its_reason(monkeypatch, tmp_path):
