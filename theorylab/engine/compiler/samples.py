@@ -20,6 +20,7 @@ from theorylab.tracing.program import Node
 from theorylab.tracing.trace import trace
 
 PROX_FAILED, BAD_ROWS = 1, 2
+_UNROLLED = 4
 _PROX_SWEEPS = 20_000
 
 
@@ -49,20 +50,20 @@ def _tables(objectives: Sequence[SampleLoss], sparse: bool) -> dict[str, Array]:
     first = objectives[0]
     if len(objectives) > 1:
         return _side_by_side(objectives)
-    tables = {"offsets": first.offsets.astype(np.int64), "targets": first.targets, "weights": first.weights}
+    tables = {"offsets": first.offsets, "targets": first.targets, "weights": first.weights}
     if not sparse:
-        return tables | {"features": np.ascontiguousarray(dense(first.features))}
-    rows = first.features
-    return tables | {
-        "features": rows.data,
-        "starts": rows.indptr.astype(np.int64),
-        "columns": rows.indices.astype(np.uint32),
-    }
+        return tables | {"features": dense(first.features)}
+    # Rows of equal length go together, so that the processor foresees where each ends.
+    order = np.lexsort((np.diff(first.features.indptr), first.owners))
+    rows, tables = first.features[order], tables | {"targets": first.targets[order], "weights": first.weights[order]}
+    return tables | {"features": rows.data, "starts": rows.indptr, "columns": rows.indices, "places": np.argsort(order)}
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows agent by agent. Dense features are (rows, dim, lanes), or (rows, dim) if `shared`; sparse ones are CSR."""
+    """Rows agent by agent. Dense features are (rows, dim, lanes), or (rows, dim) if `shared`; sparse ones are CSR,
+    and `places` says where each went when they were put in order of length.
+    """
 
     tables: dict[str, ByGroup]
     shared: bool
@@ -76,13 +77,17 @@ class Samples:
         first = objectives[0]
         rows, shared = first.features, all(objective is first for objective in objectives)
         sparse = sp.issparse(rows) and first.dim > NARROW and rows.nnz < np.prod(rows.shape) / 4
-        built = lru_cache(maxsize=1)(lambda trials: _tables([objectives[trial] for trial in trials], sparse))
         dtypes = {"offsets": "int64", "features": "float64", "targets": "float64", "weights": "float64"}
+        dtypes |= {"starts": "int64", "columns": "uint32", "places": "int64"} if sparse else {}
+
+        @lru_cache(maxsize=1)
+        def built(trials: tuple[int, ...]) -> dict[str, Array]:
+            tables = _tables([objectives[trial] for trial in trials], sparse)
+            return {name: np.ascontiguousarray(tables[name], dtype) for name, dtype in dtypes.items()}
 
         def table(name: str, dtype: str) -> ByGroup:
             return ByGroup(lambda trials: built((0,) if shared else trials)[name], dtype)
 
-        dtypes |= {"starts": "int64", "columns": "uint32"} if sparse else {}
         return cls(
             {name: table(name, dtype) for name, dtype in dtypes.items()},
             shared,
@@ -102,7 +107,11 @@ class Samples:
 
     def _nonzeros(self, writer: Writer, row: Value) -> Iterator[tuple[Value, Value]]:
         starts, columns, values = (writer.array(self.tables[name]) for name in ("starts", "columns", "features"))
-        for entry in writer.range(starts[row], starts[row + 1]):
+        first, stop = starts[row], starts[row + 1]
+        whole = stop - ((stop - first) & (_UNROLLED - 1))
+        for entry in writer.range(first, whole, _UNROLLED):
+            yield from [(columns[entry + j], values[entry + j]) for j in range(_UNROLLED)]
+        for entry in writer.range(whole, stop):
             yield columns[entry], values[entry]
 
     def _dot(self, writer: Writer, row: Value, x: Row | None, dim: int) -> Value:
@@ -139,13 +148,26 @@ class Samples:
             number = drawn[place]
             writer.fail_if(~((number >= 0.0) & (number < count)), BAD_ROWS)
             row = first + number.as_integer()
+            row = writer.array(self.tables["places"])[row] if self.sparse else row
             yield row, self._of_row(writer, "weights", row)[0] * count / float(drawn.width)
+
+    def _slope(self, writer: Writer, row: Value, u: Value) -> Value:
+        return self.slope(writer, row, u=single(writer, u), y=self._of_row(writer, "targets", row))["slope"][0]
 
     def subgradient(self, writer: Writer, agent: Value, node: Node, x: Row, drawn: Row | None = None) -> Row:
         x, total = x.kept(), Row(writer, x.width, lambda span: writer.literal(0.0)).copied()
-        for row, weight in self._rows(writer, agent, drawn):
-            u, y = single(writer, self._dot(writer, row, x, x.width)), self._of_row(writer, "targets", row)
-            self._add(writer, row, weight * self.slope(writer, row, u=u, y=y)["slope"][0], total)
+        if drawn or not self.sparse:
+            for row, weight in self._rows(writer, agent, drawn):
+                self._add(writer, row, weight * self._slope(writer, row, self._dot(writer, row, x, x.width)), total)
+            return total
+        # Three short loops let the processor overlap many rows; one long one would wait for each in turn.
+        pulls, first = writer.array(self.pulls), self._span(writer, agent)[0]
+        for row, _ in self._rows(writer, agent, None):
+            pulls[row - first] = self._dot(writer, row, x, x.width)
+        for row, weight in self._rows(writer, agent, None):
+            pulls[row - first] = weight * self._slope(writer, row, pulls[row - first])
+        for row, _ in self._rows(writer, agent, None):
+            self._add(writer, row, pulls[row - first], total)
         return total
 
     sampled_subgradient = subgradient
