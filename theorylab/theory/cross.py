@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 from theorylab.algorithms.base import Algorithm
@@ -40,19 +39,23 @@ def is_about_algorithm(claim: Claim) -> bool:
     return bool(seen)
 
 
+class _Called(BaseException):
+    """Ends a search at once. A note that the step kept would count as state, and keep it from being compiled."""
+
+
+def _interrupt(*arguments: Any, **options: Any) -> None:
+    raise _Called
+
+
 def cross(claim: Claim, fault: str, examples: int | None = None, seed: int = 0) -> Outcome:
     """What the claim makes of its algorithm with this stock fault. It is "not called" if the step never meets it."""
-    called = set()
 
-    def noted(name: str, *arguments: Any, **options: Any) -> Any:
-        called.add(name)
-        return FAULTS[fault][name](*arguments, **options)
+    def verdict(replacements: dict[str, Any], count: int | None) -> Verdict:
+        subject = _changed(claim.subject, lambda algorithm: Tampered(algorithm, replacements))
+        return check_claim(claim, subject, examples=count, seed=seed, shrink=False, steer=False).verdict
 
-    replacements: dict[str, Any] = {name: partial(noted, name) for name in FAULTS[fault]}
-    subject = _changed(claim.subject, lambda algorithm: Tampered(algorithm, replacements))
-    for count in (2, examples):
-        if check_claim(claim, subject, examples=count, seed=seed, shrink=False, steer=False).verdict == Verdict.FAIL:
-            return "rejected"
-        if not called:
-            return "not called"
-    return "survives"
+    try:
+        verdict(dict.fromkeys(FAULTS[fault], _interrupt), 2)
+    except _Called:
+        return "rejected" if verdict(FAULTS[fault], examples) == Verdict.FAIL else "survives"
+    return "not called"
