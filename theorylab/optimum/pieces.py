@@ -86,7 +86,7 @@ class CalledRow(Rows):
 
     def __init__(self, family: Sets, frame: Frame) -> None:
         super().__init__(frame, *tangent_rows(family, frame.center), np.zeros(1), np.full(1, np.inf), np.zeros(1))
-        self.family = family
+        self.family, self.is_curved = family, True
 
     def levels(self, z: Array) -> Array:
         return self.family.levels(self.frame.point(z)) / self.sizes
@@ -219,7 +219,7 @@ class Penalized(Smooth):
     def roots(self, z: Array) -> list[Matrix]:
         multipliers = self._multipliers(z)
         bends = self.weights * np.where(self.equality, 2, self.penalty.bend(self._levels(z)))
-        curved = [np.diag(np.sqrt(self.rows.convexity(multipliers)))] if self.rows.is_curved else []
+        curved = [np.diag(np.sqrt(self.rows.convexity(multipliers)))] if self.rows.bends.any() else []
         return [
             scaled(self.rows.normals(z), np.sqrt(bends) * self.rows.sizes),
             *curved,

@@ -90,6 +90,7 @@ def polish(local: Local, multipliers: Array, z: Array) -> tuple[Array, Array, Bo
     held = np.clip(multipliers, local.lower, local.upper)
     best = z, held, local.bound(z, held)
     strengths = np.where(local.is_hard, local.unit, local.upper - local.lower)
+    is_curved = any(block.is_curved for block in local.blocks)
     stiffness, radius, stalls, improved = _FIRST_STIFFNESS, 10.0, 0, 0
     for step in range(_STEPS):
         if best[2].error <= 1e-16 or stalls >= _PATIENCE or not norm(z) < 1e15:
@@ -110,4 +111,6 @@ def polish(local: Local, multipliers: Array, z: Array) -> tuple[Array, Array, Bo
             best = z, balanced, bound
         if length == 1:
             held, stiffness = balanced, min(10 * stiffness, _LAST_STIFFNESS)
+        if is_curved:  # a long move along a stiff, curved wall would be cut short
+            stiffness = min(stiffness, max(1.0, 1 / np.abs(move).max()))
     return best if best[2].error < 1e-6 or not norm(z) < 1e15 else (z, held, local.bound(z, held))
