@@ -1,6 +1,5 @@
 """Each stage of the projection on an intersection, alone: a later stage would hide an earlier one's mistakes."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -107,20 +106,18 @@ def test_an_empty_intersection_is_named():
         project_on_all(tl.Constraints(tl.HalfSpace([[1, 0], [-1, 0]], -1), 1), np.zeros((1, 2)))
 
 
-@pytest.mark.parametrize(("status", "shift"), [("optimal", 1e-5), ("user_limit", 0), ("failed", 0)])
-def test_a_doubtful_answer_of_the_solver_is_tried_again_and_then_refused(status, shift, monkeypatch):
-    def answer(program, options):
-        said, moved = answers.pop(0)
-        program.variables()[0].value = np.array([0, 4.0 + moved])
-        return said
-
-    monkeypatch.setattr(projection, "solve_quietly", answer)
+@pytest.mark.parametrize(("size", "shift"), [(1, 0), (1e-6, 0), (1e9, 0), (1, 1e8)])
+def test_the_solver_projects_at_any_scale(size, shift, monkeypatch):
     monkeypatch.setattr(projection, "_NEWTON_STEPS", 0)
-    answers = [(status, shift), ("optimal", 0)]
-    assert_close(project_on_all(LENS, np.array([[0.5, 9]])), [[0, 4]])
-    answers = [(status, shift)] * len(projection.ATTEMPTS)
-    with pytest.raises(tl.InputError, match="no solver gave an accurate projection"):
-        project_on_all(LENS, np.array([[0.5, 9]]))
+    lens = tl.Constraints(tl.Ball(size * (shift + np.array([[-3, 0], [3, 0]])), 5 * size), 1)
+    nearest = project_on_all(lens, size * (shift + np.array([[0.5, 9]])))
+    assert_close(nearest / size - shift, [[0, 4]], 1e-14 * (1 + shift))
+
+
+def test_the_solver_keeps_to_an_agents_own_rows(monkeypatch):
+    monkeypatch.setattr(projection, "_NEWTON_STEPS", 0)
+    held = tl.Constraints(tl.HalfSpace(np.vstack([np.eye(3), np.ones(3)]), [0, 0, 0, -9]), [[0, 1, 2], [3]])
+    assert_close(OwnProjection(held)(np.ones((2, 3))), [[0, 0, 0], [-3, -3, -3]])
 
 
 def test_the_solver_keeps_to_an_agents_own_sets(monkeypatch):
@@ -129,18 +126,7 @@ def test_the_solver_keeps_to_an_agents_own_sets(monkeypatch):
     assert_close(OwnProjection(held)(np.array([[0.5, 9], [0, 9]])), [[0, 4], [0, 1]], SOLVER_POINT)
 
 
-@pytest.mark.parametrize("height", [5.0, 1e4])
-def test_the_solvers_error_is_judged_against_the_points_size(height, monkeypatch):
-    def answer(program, options):
-        program.variables()[0].value = np.array([0, 4 + 5e-9 * height])
-        return "optimal"
-
-    monkeypatch.setattr(projection, "solve_quietly", answer)
-    assert_close(projection._nearest_by_cvxpy(LENS, np.array([0, height]), np.arange(2)), [0, 4], 1e-8 * height)
-
-
-def test_an_inaccurate_report_of_an_empty_intersection_is_believed(monkeypatch):
-    monkeypatch.setattr(cp.Problem, "status", cp.INFEASIBLE_INACCURATE)
+def test_balls_that_do_not_meet_are_named():
     with pytest.raises(tl.InputError, match="infeasible"):
         project_on_all(tl.Constraints(tl.Ball([[0, 0], [3, 0]], 1), 1), np.zeros((1, 2)))
 

@@ -76,7 +76,7 @@ def _step(local: Local, z: Array, held: Array, stiffness: Array, radius: float) 
     for (block, own), (_, spring) in zip(local.by_block(multipliers), local.by_block(springs), strict=True):
         roots += [scaled(block.normals(z)[spring > 0], np.sqrt(spring[spring > 0])), *block.roots(z, own)]
         diagonal += block.convexity(own)
-    move = _newton_move(roots, diagonal, gradient, local.noise(z, multipliers), np.count_nonzero(springs) > 1)
+    move = _newton_move(roots, diagonal, gradient, local.noise(z, multipliers), int(np.count_nonzero(springs)) > 1)
     first, length = float(gradient @ move), 1.0
     if first < 0 and np.any(np.abs(move) > 1e-13 * (1 + np.abs(z))):
         length = _step_length(lambda t: float(local.gradient(z + t * move, pushed(z + t * move)) @ move), first)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from theorylab.arrays import Array, dot, norm, squared
-from theorylab.errors import InputError
+from theorylab.optimum.search import nearest_point
 from theorylab.problems.constraints import Constraints
-from theorylab.problems.polyhedra import Polyhedral
-from theorylab.problems.solvers import ATTEMPTS, solve_quietly
+from theorylab.problems.polyhedra import Polyhedral, Slab
+from theorylab.problems.sets import Ball, Sets
 
 _TOLERANCE = 1e-12
 _NEWTON_STEPS = 60
@@ -58,24 +58,16 @@ def _nearest_by_newton(constraints: Constraints, point: Array, rows: Array, gues
 
 
 def _nearest_by_cvxpy(constraints: Constraints, point: Array, rows: Array) -> Array:
-    import cvxpy as cp
-
-    x = cp.Variable(constraints.dim)
-    conditions = []
+    listed: list[Sets] = []
     for family, _, own in constraints.by_family(rows):
-        equality = family.rows.equality[own]
-        conditions += [family.boundary(x, own[equality]) == 0] if equality.any() else []
-        conditions += [family.boundary(x, own[~equality]) <= 0] if not equality.all() else []
-    program = cp.Problem(cp.Minimize(cp.sum_squares(x - point)), conditions)
-    for options in ATTEMPTS:
-        status = solve_quietly(program, options)
-        if status == "infeasible":
-            raise InputError("the problem is infeasible: the intersection of its sets is empty")
-        if status == "optimal" and constraints.excess(constraints.levels(x.value))[rows].max() <= 1e-8 * (
-            1 + norm(point)
-        ):
-            return np.asarray(x.value)
-    raise InputError("no solver gave an accurate projection on the intersection of these sets")
+        if len(own) == len(family.rows.scale):
+            listed.append(family)
+        elif isinstance(family, Polyhedral):
+            normals, bounds = family.system.matrix[own].toarray(), family.system.bounds[own]
+            listed.append(Slab(normals, np.where(family.rows.equality[own], bounds, -np.inf), bounds))
+        elif isinstance(family, Ball):
+            listed.append(Ball(family.centers[own], family.radii[own]))
+    return nearest_point(Constraints(listed, 1), point)
 
 
 def _nearest_on_two(family: Polyhedral, x: Array, rows: Array) -> tuple[Array, Array]:

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.arrays import Array, norm
+from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
 from theorylab.optimum.conic import duality_gap, solve_conic
 from theorylab.optimum.ellipsoid import MOST_DIMENSIONS, shrink_ellipsoid
 from theorylab.optimum.frames import Frame, frame_at
 from theorylab.optimum.local import Local
 from theorylab.optimum.polish import polish
-from theorylab.optimum.projection import project_on_all
 from theorylab.optimum.task import Task
+from theorylab.problems.constraints import Constraints
 from theorylab.problems.numbers import EPSILON
 from theorylab.problems.solvers import ATTEMPTS
+from theorylab.problems.terms import squares
 
 GAP_TOLERANCE = 1e-6
 _AIM = 1e-10
@@ -151,7 +152,8 @@ class Search:
 
     def _try_ellipsoid(self) -> None:
         self.progress(0.9, "shrinking an ellipsoid")
-        self._move_to(project_on_all(self.task.constraints, self.local.frame.center))
+        if self.task.constraints and not self.task.penalty:
+            self._move_to(nearest_point(self.task.constraints, self.local.frame.center))
         z, lower = shrink_ellipsoid(self.local, 1e-3 * self.floor)
         self._offer(z, lower, "ELLIPSOID")
 
@@ -191,3 +193,10 @@ class Search:
         if self.best and self.best.gap <= 10 * self._grain(self.best):
             return "the optimum is too far from the origin for double precision; move the origin"
         return "try rescaling the data"
+
+
+@np.errstate(all="ignore")
+def nearest_point(constraints: Constraints, point: Array) -> Array:
+    """The certified projection on the intersection of all the sets."""
+    distance = squares(np.ones(len(point)), point)
+    return Search(Task(len(point), distance, lambda x: squared(x - point) / 2, constraints)).run().point

@@ -115,12 +115,12 @@ class Task:
 
     @property
     def convexity(self) -> Array:
-        return sum((term.convexity for term in self.terms), np.zeros(self.dim))
+        return np.zeros(self.dim) + sum(term.convexity for term in self.terms)
 
     @cached_property
     def start(self) -> Array:
         """A point in or near the sets, wherever they lie."""
-        point = sum((term.anchor for term in self.losses), np.zeros(self.dim))
+        point = np.zeros(self.dim) + sum(term.anchor for term in self.losses)
         if self.constraints and self.families:
             for _ in range(_FIRST_PROJECTIONS):
                 excess = self.constraints.excess(self.constraints.levels(point))

@@ -44,7 +44,9 @@ class Constraints:
             raise InputError("constraints need one or more sets, such as Ball or HalfSpace, all of one dimension")
         self.dim = self.families[0].dim
         total = sum(family.count for family in self.families)
-        if not isinstance(holdings, Sequence) and np.ndim(holdings) == 0:
+        if isinstance(holdings, np.generic | np.ndarray) and holdings.ndim == 0:
+            holdings = holdings.item()
+        if isinstance(holdings, int | float):
             require_count("the number of agents", holdings)
             lists, self._list_of = [np.arange(total)], np.zeros(holdings, dtype=int)
             probabilities = None if probabilities is None else [probabilities]

@@ -14,8 +14,6 @@ from theorylab.problems.losses import LOSSES
 from theorylab.problems.smooth import psd_roots
 from theorylab.problems.terms import Losses, Term
 
-Minorant = Model = Any  # until svm.py has its terms
-
 
 class Objective(ABC):
     """Unless stated, points are shaped (..., agents, dim), and row i is given to f_i.
@@ -60,12 +58,9 @@ class Objective(ABC):
     def lipschitz(self, reach: float, order: float = 2) -> float:
         """A bound on every subgradient's `order`-norm (2 or infinity) at points within `reach` of the origin."""
 
-    def terms(self: Any) -> list[Term]:
+    @abstractmethod
+    def terms(self) -> list[Term]:
         """The mean, as the solver takes it."""
-        from theorylab.problems.terms import linear, squares
-
-        is_slack = np.arange(self.dim) >= self.width
-        return [linear(is_slack * self.cost / self.agents), *squares(~is_slack / self.agents)]
 
 
 def apply_each(matrices: Array, x: Array) -> Array:
@@ -136,6 +131,8 @@ class Quadratic(Objective):
 
     def terms(self) -> list[Term]:
         anchor, roots = self.centers[0], psd_roots(self.hessians)
+        # The square of a rounding error is no curvature, and would send the optimum's point far along its axis.
+        roots = np.where(np.abs(roots).max(axis=(0, 1)) > 1e-15 * np.abs(roots).max(), roots, 0)
         targets, rows = apply_each(roots, self.centers - anchor).ravel(), roots.reshape(-1, self.dim)
         diagonal = (rows**2).sum(axis=0) / self.agents
         unit_columns = rows / np.sqrt(np.where(diagonal > 0, diagonal, 1) * self.agents)

@@ -45,12 +45,12 @@ class Function:
 Term = Losses | Function
 
 
-def squares(weights: Array) -> list[Term]:
-    """sum_k weights_k x_k^2 / 2"""
+def squares(weights: Array, center: Array | float = 0.0) -> list[Term]:
+    """sum_k weights_k (x_k - center_k)^2 / 2"""
     if not weights.any():
         return []
     identity = sp.eye_array(len(weights), format="csr")
-    return [Losses(LOSSES["least-squares"], identity, np.zeros(len(weights)), weights, convexity=weights)]
+    return [Losses(LOSSES["least-squares"], identity, np.zeros(len(weights)), weights, center, weights)]
 
 
 def linear(slope: Array) -> Losses:
