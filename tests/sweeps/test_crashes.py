@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from joblib.externals.loky import ProcessPoolExecutor
@@ -144,6 +146,7 @@ def test_a_killed_worker_loses_nothing(workers, tmp_path):
         killing = thread.submit(kill_worker)
         assert sweep(cells, workers) == expected(cells)
         killing.result()
+    assert not [record for record in logged if record.exc_info]
     assert len(waiting_at(tmp_path)) == 2
     if workers.scheduler:  # other tests count on both workers; the nanny starts a new one
         from distributed import Client
@@ -172,9 +175,11 @@ def test_a_sweep_waits_for_dask_workers_but_not_for_a_dead_scheduler(empty_sched
 
     def kill_scheduler():
         wait_until(lambda: "waiting for workers" in caplog.text)
-        scheduler.kill()
+        scheduler.terminate()
         scheduler.wait()
 
+    logged = []  # Dask's loggers have a handler of their own, and do not reach caplog
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [SimpleNamespace(level=30, handle=logged.append)])
     with ThreadPoolExecutor(1) as thread, dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
         killing = thread.submit(kill_scheduler)
         with pytest.raises(InputError, match="lost the Dask scheduler"):

@@ -1,5 +1,6 @@
 """One run of an algorithm, measured against the certified optimum."""
 
+import logging
 import math
 import os
 import time
@@ -26,6 +27,7 @@ from theorylab.networks.build import as_network
 from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
 
+_log = logging.getLogger(__name__)
 _TRIALS_AS_ONE = 16  # in the plain step, so many cost about as much as Python itself
 _CURVE_SPACING = 0.25
 _HUGE = 1e140  # an estimate past this has diverged: its distances would soon overflow when squared
@@ -112,6 +114,8 @@ def run(
         simulation = simulate(
             algorithm, setup, jobs or available_cores(), iterations * math.ceil(trials / _TRIALS_AS_ONE)
         )
+    if simulation.note:
+        _log.warning(simulation.note)
     best = optimum or solve(problem, progress and (lambda _, stage: progress(0.0, stage)))
     records: list[tuple[Any, ...]] = []
     seconds, status, estimates = 0.0, "finished", simulation.estimate()

@@ -17,6 +17,7 @@ from theorylab.version import __version__
 
 CONNECT_SECONDS = 5.0
 _RECOUNT_SECONDS = 2.0
+_CHATTY_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +37,10 @@ class DaskPool:
             cause = " ".join(str(error).split())
             raise InputError(f"cannot reach a Dask scheduler at {address!r}: {cause}") from error
         self._address = address
+        # When the scheduler goes, Dask logs tracebacks from its own threads. `_connected` says it in one line.
+        self._levels = {logger: logger.level for logger in map(logging.getLogger, _CHATTY_LOGGERS)}
+        for logger in self._levels:
+            logger.setLevel(logging.CRITICAL + 1)
         self._running: dict[str, tuple[int, Any]] = {}
         self._ended: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._threads: int | None = None
@@ -76,7 +81,10 @@ class DaskPool:
                 raise InputError(f"install theorylab on the Dask scheduler and its workers: {error}") from error
 
     def close(self) -> None:
-        self._client.close()  # the scheduler cancels the calls of a client that has left
+        with contextlib.suppress(OSError, CancelledError, RuntimeError):
+            self._client.close()  # the scheduler cancels the calls of a client that has left
+        for logger, level in self._levels.items():
+            logger.setLevel(level)
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm
-from theorylab.algorithms.env import Env
 from theorylab.problems.penalties import Penalty
 from theorylab.tracing.program import Program
 from theorylab.tracing.recorder import Recorder
@@ -114,8 +113,7 @@ class Tracing:
 
     def _trace(self, function: Any, widths: Mapping[str, int], k: int = 0) -> Program:
         def traced(inputs: dict[str, Any], recorder: Recorder) -> Any:
-            env: Env = RecordingEnv(recorder, self._facts)  # type: ignore[assignment]
-            return function(inputs, env)
+            return function(inputs, RecordingEnv(recorder, self._facts))
 
         return trace(traced, self._leading, widths, k)
 

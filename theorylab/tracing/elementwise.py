@@ -24,14 +24,14 @@ _KINDS = (
     | dict.fromkeys((*ANALYTIC, "divide", "sqrt", "copysign"), "f")
     | dict.fromkeys((*ARITHMETIC, *ROUNDINGS), "")
 )
-_ON_MASKS = {"add": np.logical_or, "multiply": np.logical_and}
-_BITWISE = {
+_ON_MASKS: dict[str, Any] = {"add": np.logical_or, "multiply": np.logical_and}
+_BITWISE: dict[str, Any] = {
     "bitwise_and": np.logical_and,
     "bitwise_or": np.logical_or,
     "bitwise_xor": np.logical_xor,
     "invert": np.logical_not,
 }
-_REDUCTIONS = {"add": np.sum, "maximum": np.max, "minimum": np.min, "multiply": np.prod}
+_REDUCTIONS: dict[str, Any] = {"add": np.sum, "maximum": np.max, "minimum": np.min, "multiply": np.prod}
 
 
 def _truth(a: Any) -> Any:

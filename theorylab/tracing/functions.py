@@ -222,12 +222,18 @@ def _nan_to_num(x: Standin, *, nan: float = 0.0, posinf: Any = None, neginf: Any
     return np.where(x != x, nan, np.where(x == math.inf, high, np.where(x == -math.inf, low, x)))
 
 
-for _function in (np.roll, np.flip, np.take, np.repeat, np.tile, np.delete, np.transpose):
-    RULES[_function] = partial(_moving, _function)
-for _function in (np.expand_dims, np.squeeze, np.swapaxes, np.moveaxis):
-    RULES[_function] = partial(_moving, _function)
-for _op, _functions in {"sum": [np.sum], "prod": [np.prod], "max": [np.max, np.amax], "min": [np.min, np.amin]}.items():
-    rule(*_functions)(partial(_reduced, _op))
+_MOVING: list[Any] = [np.roll, np.flip, np.take, np.repeat, np.tile, np.delete]
+_RESHAPING: list[Any] = [np.transpose, np.expand_dims, np.squeeze, np.swapaxes, np.moveaxis]
+_REDUCING: dict[Any, str] = {
+    np.sum: "sum",
+    np.prod: "prod",
+    np.max: "max",
+    np.amax: "max",
+    np.min: "min",
+    np.amin: "min",
+}
+RULES.update({function: partial(_moving, function) for function in _MOVING + _RESHAPING})
+RULES.update({function: partial(_reduced, op) for function, op in _REDUCING.items()})
 if hasattr(np, "matvec"):
     RULES[np.matvec] = partial(_einsum, "...ij,...j->...i")
 RULES.update(

@@ -126,7 +126,9 @@ class Standin(NDArrayOperatorsMixin):
         kind = np.dtype(dtype).kind
         if np.dtype(dtype) not in _DTYPES.values():
             self.recorder.refuse(f"it converts to {np.dtype(dtype)}")
-        changed = self if kind in (self.kind, "f") or self.kind == "b" else self != 0 if kind == "b" else np.trunc(self)
+        changed: Any = (
+            self if kind in (self.kind, "f") or self.kind == "b" else self != 0 if kind == "b" else np.trunc(self)
+        )
         return self.like(changed.node, kind=kind)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:

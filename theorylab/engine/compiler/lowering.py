@@ -165,9 +165,8 @@ class _LoweredEnv(StepEnv):
 
     def __init__(self, lowering: Lowering, recording: _Recording) -> None:
         real, world = lowering.world, copy.copy(lowering.world)
-        super().__init__(
-            world, Standin(recording.recorder, recording.recorder.step_number(), (), 0, "i"), _RecordedChance(recording)
-        )  # type: ignore[arg-type]
+        k: Any = Standin(recording.recorder, recording.recorder.step_number(), (), 0, "i")
+        super().__init__(world, k, _RecordedChance(recording))
         self._lowering, self._recording, self._objective = lowering, recording, real.problem.objective
         world.paid = dict.fromkeys(Costs._fields, 0)
         world.rows_held = real.rows_held if len(real.rows_held) == 1 else self._by_trial("rows", real.rows_held)

@@ -73,7 +73,7 @@ def _take(writer: Writer, entries: Sequence[int], a: Row) -> Row:
         return by_entry(writer, len(entries), lambda place: a[entries[place]])
     a = a.in_memory()
     if entries == tuple(range(entries[0], entries[0] + len(entries))):
-        return stored(writer, a.memory + entries[0], len(entries))  # type: ignore[operator]
+        return stored(writer, a.memory + entries[0], len(entries))
     table = writer.embedded(entries)
     return by_entry(writer, len(entries), lambda place: a[table[place]])
 
@@ -94,7 +94,7 @@ def _reduce(writer: Writer, op: str, width: int, a: Row) -> Row:
         return single(writer, a.reduced(*_REDUCTIONS[op]))
     a, result = a.copied(), writer.scratch(width * writer.lanes)
     for place in writer.range(0, width):
-        part = stored(writer, a.memory + place * (run * writer.lanes), run)  # type: ignore[operator]
+        part = stored(writer, a.memory + place * (run * writer.lanes), run)
         result[place * writer.lanes] = part.reduced(*_REDUCTIONS[op])
     return stored(writer, result, width)
 
@@ -110,7 +110,7 @@ def _cumsum(writer: Writer, a: Row) -> Row:
 def _sort(writer: Writer, a: Row) -> Row:
     """Shell's sort, with NaN last."""
     result = a.copied()
-    memory: Any = result.memory
+    memory = result.memory
     gap = writer.variable(max(gap for gap in ((3**j - 1) // 2 for j in range(1, 20)) if gap <= max(1, a.width // 3)))
     for _ in writer.repeat(lambda: gap.get() > 0):
         for last in writer.range(gap.get(), a.width):

@@ -45,12 +45,10 @@ def spans(writer: Writer, width: int) -> Iterator[Span]:
 
 class Row:
     """Attributes:
-    memory: where its numbers lie, if they do.
+    memory: a `Pointer` to its numbers, or None if they are not stored.
     """
 
-    def __init__(
-        self, writer: Writer, width: int, recipe: Callable[[Span], Value], memory: Pointer | None = None
-    ) -> None:
+    def __init__(self, writer: Writer, width: int, recipe: Callable[[Span], Value], memory: Any = None) -> None:
         self.writer, self.width, self._recipe, self.memory = writer, width, recipe, memory
         self._latest: tuple[Span, Value] | None = None
 

@@ -64,7 +64,7 @@ class Schedule:
 
 def _asleep(node: Node, args: list[Any]) -> Any:
     """The node's value for an agent that is asleep: a number, or the earliest node that it then equals."""
-    first, last = (args[0], args[-1]) if args else (None, None)
+    first, last = (args or [node])[0], (args or [node])[-1]
     if node.op == "number":
         return node.value
     if node.op == "audience":

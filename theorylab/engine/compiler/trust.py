@@ -77,15 +77,9 @@ def _disagreement(machine: Machine, plain: PlainStep, state: State, k: int, expe
 
 
 def _steps_to_try(path: Program) -> list[int]:
-    taken = PROBES[(PROBES >= 2) & path.taken(PROBES)]
-    distant = taken[min(np.searchsorted(taken, _DISTANT), len(taken) - 1)] if len(taken) else path.k
-    return sorted(
-        {
-            int(distant),
-            int(taken[0]) if len(taken) and path.depends_on_k else int(distant),
-            *[path.k] * bool(path.guards),
-        }
-    )
+    taken = PROBES[(PROBES >= 2) & path.taken(PROBES)].tolist() or [path.k]
+    distant = next((k for k in taken if k >= _DISTANT), taken[-1])
+    return [taken[0], distant] if path.depends_on_k else [distant]
 
 
 def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, dim: int) -> None:
