@@ -147,7 +147,7 @@ def _listing() -> dict[str, dict[str, str]]:
         "graphs": documented(FAMILIES),
         "links": documented(LINK_MODELS),
         "problems": documented(PROBLEMS),
-        "claims": {id: claim.source for id, claim in claims().items()},
+        "claims": {id: claim.source + f" (refuted: {claim.slip})" * bool(claim.slip) for id, claim in claims().items()},
         "studies": {name: describe(name) for name in STUDIES},
     }
 

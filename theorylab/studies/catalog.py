@@ -21,6 +21,7 @@ STUDIES = (
     "gossip",
     "regularity",
     "rates",
+    "claims",
     "topologies",
     "links",
     "incremental",
