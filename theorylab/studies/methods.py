@@ -1,0 +1,202 @@
+"""The exact methods on ridge logistic regression: rounds against the gap, and bits with and without compression."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.catalog import as_algorithm
+from theorylab.algorithms.compressors import RandK, TopK
+from theorylab.arrays import row_norms
+from theorylab.evidence.findings import MATCH, Findings
+from theorylab.evidence.fits import CONFIDENCE, SLOPE_BARS, geometric_means
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Value, bar_panel
+from theorylab.evidence.times import Times, slope_line
+from theorylab.networks.base import StaticNetwork
+from theorylab.networks.build import network
+from theorylab.networks.weights import identity
+from theorylab.problems.samples import checked_data
+from theorylab.studies.cells import HittingCell
+from theorylab.studies.common import Options, measure_times
+from theorylab.studies.ensembles import DataSamples
+from theorylab.verdicts import Verdict
+
+RIDGE = 0.025
+CONDITION = (0.25 + RIDGE) / RIDGE
+ROUNDS_EPS, BITS_EPS = 1e-8, 1e-6
+TRIALS = 5
+LAST_STEP = 300_000
+SWEPT = ("opapc", "nids", "extra", "svl", "d-admm", "scaffnew", "lead")
+# Most of these have a default step of order gap^2, or repeat one of the above where there are no constraints.
+SMALL_ONLY = ("exact-diffusion", "pg-extra", "gradient-tracking", "push-pull", "push-diging", "gt-svrg")
+PREDICTED = {"opapc": 0.5, "nids": 1.0}
+SIZES = {"cycle": (20, 28, 40, 56, 80), "grid": (64, 100, 169, 289), "expander": (16, 32, 64, 128)}
+LAZY, LAZY_GRAPH, SHARES = "lazy expander", "expander:64", (1 / 8, 1 / 16, 1 / 32, 1 / 64)
+SMALL = ("cycle:16", "grid:16", "expander:16")
+
+
+def _samples(options: Options) -> DataSamples:
+    if options.data:
+        features, labels = checked_data(*options.data, signed=True)
+    else:
+        from sklearn.datasets import load_breast_cancer
+
+        raw, classes = load_breast_cancer(return_X_y=True)
+        features, labels = (raw - raw.mean(axis=0)) / raw.std(axis=0), 2.0 * classes - 1
+    lengths = row_norms(features)
+    unit_rows = sp.diags_array(1 / np.where(lengths > 0, lengths, 1.0)) @ features
+    return DataSamples(options.seed, unit_rows, labels, "logistic", math.inf, ridge=RIDGE)
+
+
+def _families(seed: int) -> dict[str, list[StaticNetwork]]:
+    families = {family: [network(f"{family}:{n}", seed=seed) for n in sizes] for family, sizes in SIZES.items()}
+    whole = network(LAZY_GRAPH, seed=seed)
+    lazy = [StaticNetwork(share * whole.weights + (1 - share) * identity(whole.agents)) for share in SHARES]
+    return {"cycle": families["cycle"], "grid": families["grid"], LAZY: lazy, "expander": families["expander"]}
+
+
+def _senders(dim: int) -> dict[str, Algorithm]:
+    half, whole = math.ceil(dim / 2), TopK(dim)
+    return {
+        "lead, uncompressed": as_algorithm("lead", compressor=whole),
+        "lead, quantize:7": as_algorithm("lead"),
+        "lead, quantize:3": as_algorithm("lead", compressor="quantize:3"),
+        "lead, rand-k of half": as_algorithm("lead", compressor=RandK(half)),
+        "choco-sgd, uncompressed": as_algorithm("choco-sgd", compressor=whole),
+        "choco-sgd, quantize:7": as_algorithm("choco-sgd"),
+        "choco-sgd, top-k of half": as_algorithm("choco-sgd", compressor=TopK(half)),
+        **{name: as_algorithm(name) for name in ("nids", "scaffnew", "opapc")},
+    }
+
+
+def _interval(values: Any) -> str:
+    (mean,), (low,), (high,) = geometric_means([values])
+    return f"{mean:,.0f} [{low:,.0f}, {high:,.0f}]" if mean >= 100 else f"{mean:.3g} [{low:.3g}, {high:.3g}]"
+
+
+def _paid(times: Times, measure: str, unit: float = 1.0) -> list[Value]:
+    """At each point: the geometric mean with its interval, or why there is none."""
+    points = [Times([x], [results]) for x, results in zip(times.x, times.results, strict=True)]
+    return [_interval(p.values(measure)[0] / unit) if p.complete else p.reached().finding for p in points]
+
+
+def _rounds_section(times: dict[Any, Times], families: dict[str, Any], findings: Findings) -> Section:
+    panels, rows = [], []
+    for family in families:
+        series = [each for name in SWEPT for each in times["gap", family, name].series(name, "rounds")]
+        for name, exponent in PREDICTED.items() if family != "expander" else ():
+            measured = times["gap", family, name]
+            judgement, fit = measured.judge(exponent, exponent, MATCH, "rounds"), measured.fit(measure="rounds")
+            findings.add(f"{name}, {family}: rounds against 1/gap", judgement, f"at most {exponent:g} + {MATCH}", fit)
+            series.append(slope_line(f"slope {exponent:g}", measured.x, measured.values("rounds"), exponent, name))
+        panels.append(Panel(family, "agents n" if family == "expander" else "1 / gap", "rounds", series))
+    for name in SWEPT:
+        each = [times["gap", family, name] for family in families]
+        rows.append([name, *(str(t.fit(measure="rounds") or t.reached().finding) for t in each)])
+    columns = ["method", *(f"{family}, in {'n' if family == 'expander' else '1/gap'}" for family in families)]
+    return Section(
+        "Rounds against the gap",
+        [
+            Figure("rounds", f"Rounds until every agent is within {ROUNDS_EPS:g}. {SLOPE_BARS}", panels, columns=2),
+            Table("Exponents of the rounds", columns, rows),
+        ],
+    )
+
+
+def _small_section(times: dict[Any, Times], agents: int) -> Section:
+    def table(title: str, measure: str, unit: float) -> Table:
+        rows = [[name, *_paid(times["small", name], measure, unit)] for name in (*SWEPT, *SMALL_ONLY)]
+        return Table(f"{title} to {ROUNDS_EPS:g}", ["method", *SMALL], rows)
+
+    note = (
+        "A gradient call of d-admm is a proximal step, which costs far more. One of gt-svrg's sampled rows counts as "
+        "its share of a call. The default steps of the tracking methods allow for the worst weights with that gap."
+    )
+    tables = table("Rounds", "rounds", 1), table("Gradient calls by each agent", "gradient_calls", agents)
+    return Section(f"Every exact method on {agents} agents", [note, *tables])
+
+
+def _bits_section(times: dict[Any, Times], labels: list[str], findings: Findings) -> Section:
+    whole, compressed = times["bits", "lead, uncompressed"], times["bits", "lead, quantize:7"]
+    for point, graph in enumerate(SMALL):
+        what = f"lead, {graph}: bits with quantize:7 over bits without"
+        pair = Times([0, 1], [compressed.results[point], whole.results[point]])
+        if not pair.complete:
+            findings.add(what, pair.reached(), "below 1", None)
+            continue
+        ratios = np.divide(*pair.values("bits"))
+        _, (low,), (high,) = geometric_means([ratios])
+        findings.holds(what, high < 1, "below 1", _interval(ratios), Verdict.FAIL if low > 1 else Verdict.INCONCLUSIVE)
+    rows = [[label, *_paid(times["bits", label], "bits", 1e6)] for label in labels]
+    note = (
+        "Bits are summed over all links, at 64 for a float. A coarser compressor makes each message shorter, and the "
+        "default gamma smaller. choco-sgd has a diminishing step, so its rate is not linear."
+    )
+    drawn = [label for label in labels if times["bits", label].complete and not label.startswith("choco")]
+    means = {label: geometric_means(times["bits", label].values("bits") / 1e6)[0] for label in drawn}
+    panels = [
+        bar_panel(graph, "millions of bits", {label: each[point] for label, each in means.items()})
+        for point, graph in enumerate(SMALL)
+    ]
+    figure = Figure("bits", f"Bits until every agent is within {BITS_EPS:g}, for the methods of linear rate.", panels)
+    return Section("Bits", [figure, Table(f"Millions of bits to {BITS_EPS:g}", ["method", *SMALL], rows, note)])
+
+
+def _ranking(times: dict[Any, Times]) -> str:
+    """An exponent says nothing of the constant, so say who is ahead where the gap is least."""
+    whole = [name for name in SWEPT if times["gap", "cycle", name].complete]
+    rounds = {name: geometric_means(times["gap", "cycle", name].values("rounds"))[0][-1] for name in whole}
+    listed = ", ".join(f"{name} {rounds[name]:,.0f}" for name in sorted(rounds, key=rounds.__getitem__))
+    return (
+        f"A lower exponent need not mean fewer rounds at these sizes. On cycle:{SIZES['cycle'][-1]} the rounds are: "
+        f"{listed}. A short step, such as extra's, also puts off the range in which the network is what limits it."
+    )
+
+
+def run(options: Options) -> Report:
+    samples, families, findings = _samples(options), _families(options.seed), Findings()
+    small, senders = [network(graph, seed=options.seed) for graph in SMALL], _senders(samples.features.shape[1])
+
+    def plan(label: str, algorithm: Algorithm, nets: list[StaticNetwork], eps: float, by_size: bool = False) -> Any:
+        return [net.agents if by_size else 1 / net.gap for net in nets], [
+            HittingCell(algorithm, samples, net, eps, LAST_STEP, 20 / net.gap, TRIALS, options.seed, tags={"": label})
+            for net in nets
+        ]
+
+    plans: dict[Any, Any] = {("bits", label): plan(label, made, small, BITS_EPS) for label, made in senders.items()}
+    for name in (*SWEPT, *SMALL_ONLY):
+        plans["small", name] = plan(name, as_algorithm(name), small, ROUNDS_EPS)
+        for family, nets in families.items() if name in SWEPT else ():
+            plans["gap", family, name] = plan(name, as_algorithm(name), nets, ROUNDS_EPS, family == "expander")
+    times = measure_times(plans, options)
+    for key, each in times.items():
+        findings.records += each.records("x", series=", ".join(key))
+    sections = [
+        _rounds_section(times, families, findings),
+        _bits_section(times, list(senders), findings),
+        _small_section(times, small[0].agents),
+    ]
+    exact = Times([], [row for key, each in times.items() if key[0] != "bits" for row in each.results])
+    runs = f"{exact.count('hit')} of {TRIALS * len(exact.results)} runs"
+    findings.add(f"every exact method reaches {ROUNDS_EPS:g}", exact.reached(), "all runs", runs)
+    summary = [
+        f"Once 1 / gap exceeds the condition number, which is at most {CONDITION:g} here, theory bounds the rounds of "
+        "opapc by the root of 1 / gap, and those of NIDS by 1 / gap itself. Every method runs with its default steps, "
+        "so this compares safe settings and not tuned ones.",
+        _ranking(times),
+        "An expander's 1 / gap levels off as it grows, below the condition number. So expanders are shown against n "
+        "with no prediction, and one of them is slowed down to put it on the same axis as the rest.",
+    ]
+    source = "your file's" if options.data else "those of scikit-learn's breast cancer data, standardized by column"
+    method = (
+        f"The rows are {source}, each scaled to length 1. {samples.describe()} The smoothness that the methods are "
+        f"told is then {0.25 + RIDGE:g}, a bound by the trace; the true curvature is less. A run ends at the first "
+        "checked step, to 2%, at which every agent's objective is within the tolerance of the optimum, and is censored "
+        f"at {LAST_STEP:,} steps. The weights are max-degree. The lazy expander has I - s (I - W) on {LAZY_GRAPH}, for "
+        f"s from 1/{1 / SHARES[0]:g} to 1/{1 / SHARES[-1]:g}. Numbers in brackets are {CONFIDENCE:.0%} intervals over "
+        f"{TRIALS} trials, on one draw of each random graph. They do not allow for the 2%."
+    )
+    title = "Exact methods on ridge logistic regression"
+    return findings.report("methods", title, summary, [*sections, Section("Method", [method])], options.seed)
