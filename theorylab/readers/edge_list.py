@@ -99,6 +99,7 @@ def _refuse_counts(table: Delimited, ends: Ends) -> None:
     numbers = list(map(int, first))
     # Each edge may be listed, or counted, from both its ends.
     sizes = [n for n in numbers[:2] for m in numbers if m in (rows, rows / 2, 2 * rows) and _is_pair(n, m, numbers)]
+    sizes = [n for n in sizes if rows in numbers or max(numbers[1:]) >= n - 1]  # enough edges to connect the nodes
     if not sizes:
         return
     below = (row.cells for row in table.rows(1, ragged=True) if len(row.cells) > max(ends))
@@ -106,7 +107,7 @@ def _refuse_counts(table: Delimited, ends: Ends) -> None:
     nodes = {node for arc in arcs for node in arc}
     largest = max((int(node) for node in nodes if node.isdecimal() and len(node) < 12), default=0)
     unlike_an_edge = short or not nodes.issuperset(first[:2]) or all((v, u) in arcs for u, v in arcs)
-    fits = any(n in (len(nodes), largest, largest + 1) or (n > largest and first[1] not in nodes) for n in sizes)
+    fits = any(n in (len(nodes), largest + ("0" in nodes)) or (n > largest and first[1] not in nodes) for n in sizes)
     harmless = (
         not short and first[0] in nodes and (first[0] == first[1] or {(*first[:2],), (first[1], first[0])} & arcs)
     )

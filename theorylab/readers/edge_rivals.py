@@ -76,7 +76,7 @@ def find_rival(
         or _is_as_likely(usual, other)
     ]
     best = min(rivals, key=lambda rival: (rival.ends != twins, rival.defects, -rival.overlap), default=None)
-    return best and Rival(best.ends, first.distinct and first.position not in best.ends)
+    return None if best is None else Rival(best.ends, first.distinct and first.position not in best.ends)
 
 
 def _may_be_an_end(column: _Column, first: _Column, second: _Column) -> bool:
@@ -89,6 +89,8 @@ def _is_as_likely(usual: _Reading, other: _Reading) -> bool:
     added = [column for column in (other.first, other.second) if column.position not in usual.ends]
     if 2 * usual.loops > usual.rows and not other.loops:
         return True
+    if other.first.whole and other.second.whole and usual.first.numeric and usual.second.numeric and not usual.alike:
+        return True  # fractions stand where an end should
     if any(column.constant or (column.counting and usual.alike and not usual.defects) for column in added):
         return False  # one weight on every edge, or the number of the row
     if usual.first.position not in other.ends and _first_numbers_the_rows(usual, other):
@@ -98,7 +100,8 @@ def _is_as_likely(usual: _Reading, other: _Reading) -> bool:
     # What is left is a column of times, layers or relations in place of an end.
     if not usual.overlap:
         words = other.overlap > 0 and not added[0].numeric
-        return words or other.overlap >= 0.5 or (not other.defects and (usual.defects > 0 or other.alike > usual.alike))
+        better = usual.defects > 0 or other.alike > usual.alike
+        return words or other.overlap >= 0.5 or (better and not other.defects)
     few_values = min(len(usual.first.names), len(usual.second.names)) < len(added[0].names) < usual.rows
     much_closer = other.overlap >= 0.5 and other.overlap > 3 * usual.overlap
     return much_closer or (few_values and usual.defects > 1 and other.overlap > 0 and not other.defects)

@@ -128,7 +128,7 @@ def _may_be_records(matrix: Array) -> bool:
     if not 2 < len(matrix) <= _WIDEST_RECORD or (matrix == matrix.T).all() or len(set(matrix.diagonal())) == 1:
         return False
     whole = matrix[:, ((matrix == np.round(matrix)) & (matrix >= 0)).all(axis=0)]
-    return whole.shape[1] > 1 and whole.max() > 1 and np.count_nonzero(matrix) > 0.7 * matrix.size
+    return bool(whole.shape[1] > 1 and whole.max() > 1 and np.count_nonzero(matrix) > 0.7 * matrix.size)
 
 
 def _doubt(size: int) -> InputError:
