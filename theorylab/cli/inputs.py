@@ -33,7 +33,7 @@ def sizes_of(text: str) -> list[int]:
         raise InputError(f"--sizes takes whole numbers with commas between, such as 16,32,64, not {text!r}") from None
 
 
-def algorithm_of(name: str, settings: Sequence[str] | None = None) -> Algorithm:
+def parameters_of(settings: Sequence[str] | None) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
     for setting in settings or ():
         key, equals, text = setting.partition("=")
@@ -43,7 +43,11 @@ def algorithm_of(name: str, settings: Sequence[str] | None = None) -> Algorithm:
             parameters[key.strip()] = ast.literal_eval(text)
         except (ValueError, SyntaxError):
             parameters[key.strip()] = text
-    return as_algorithm(name, **parameters)
+    return parameters
+
+
+def algorithm_of(name: str, settings: Sequence[str] | None = None) -> Algorithm:
+    return as_algorithm(name, **parameters_of(settings))
 
 
 def dataset_of(file: DataFile, other: Path | None = None, like: Dataset | None = None) -> Dataset | None:
