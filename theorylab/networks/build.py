@@ -19,6 +19,13 @@ from theorylab.networks.weights import RULES, check_weights, is_symmetric, meant
 _FACTORIZABLE_AGENTS = 100_000
 
 
+class _Default(str):
+    """A rule's name that can be told from the same name given by the caller."""
+
+
+_DEFAULT_RULE = _Default("max-degree")
+
+
 @dataclass(frozen=True)
 class GraphFile:
     """What a graph file holds: a 0/1 matrix as `adjacency_of` gives, any mixing weights, and one-line notes."""
@@ -58,7 +65,7 @@ def _large_grid_gap(graph: Any, rule: str, weights: Matrix) -> float | None:
     return square_gap(grid_line(n, closed=family == "torus", **options), float(weights[0, 1]))
 
 
-def network(graph: Any = None, weights: Any = None, *, seed: int = 0, directed: bool = False) -> StaticNetwork:
+def network(graph: Any = None, weights: Any = _DEFAULT_RULE, *, seed: int = 0, directed: bool = False) -> StaticNetwork:
     """A connected network with fixed weights.
 
     Args:
@@ -72,6 +79,7 @@ def network(graph: Any = None, weights: Any = None, *, seed: int = 0, directed: 
         directed: lets a matrix's columns alone sum to 1, and makes "push" the default where links go one way. It goes
             without saying for a file, and for a matrix of weights with a one-way link.
     """
+    weights = None if weights is _DEFAULT_RULE else weights
     if isinstance(graph, GraphFile):
         directed, weights = True, graph.weights if weights is None else weights
     if weights is not None and not isinstance(weights, str):
