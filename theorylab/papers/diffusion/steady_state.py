@@ -13,6 +13,7 @@ from theorylab.errors import InputError
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve, solve_penalized
 from theorylab.papers.diffusion.cases import FACE, TS, FaceCase, convex_cases, face_cases, noises, on_a_line, with_noise
+from theorylab.papers.moments import OBJECTIVE_FAULTS
 from theorylab.problems.noise import GradientNoise, Noise
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
@@ -24,8 +25,7 @@ from theorylab.theory.tampering import broken
 _TRIALS = 64
 _MANY_TRIALS = 1000
 _WITHIN_51 = "Assumptions 2 to 5; mu within (51)"
-_WRONG_OBJECTIVES = ("a flipped gradient", "a constant gradient", "a biased gradient", "only one agent's objective")
-_WRONG_LIMITS = (*_WRONG_OBJECTIVES, "row-stochastic weights", "no mixing", "no penalty")
+_WRONG_LIMITS = (*OBJECTIVE_FAULTS, "row-stochastic weights", "no mixing", "no penalty")
 Maker = Callable[[PenalizedDiffusion], Any]
 Instance = tuple[Case, PenalizedDiffusion]
 

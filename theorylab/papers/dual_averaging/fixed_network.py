@@ -26,13 +26,13 @@ from theorylab.papers.dual_averaging.witnesses import (
     overshoot,
     steady_descent,
 )
+from theorylab.papers.moments import OBJECTIVE_FAULTS
 from theorylab.problems.instances import hard_hitting_time, hard_problem
 from theorylab.problems.regularizers import Regularizer
 from theorylab.theory.claim import Sides
 from theorylab.theory.tampering import broken
 
-WRONG_OBJECTIVES = ("a flipped gradient", "a constant gradient", "a biased gradient", "only one agent's objective")
-WRONG_MIXING = ("row-stochastic weights", "no mixing")
+MIXING_FAULTS = ("row-stochastic weights", "no mixing")
 OVERSIZED = "an oversized mirror step"
 _SHORT = st.integers(1, 40)
 _LIPSCHITZ = "L-Lipschitz f_i, fixed doubly stochastic weights, non-increasing steps"
@@ -51,7 +51,7 @@ def about_runs(*faults: str, cases: Any = None) -> dict[str, Any]:
     "(16)",
     "the mean of the z_i moves by the mean of the subgradients",
     stored=lambda: [outvoted(4)],
-    **about_runs(*WRONG_OBJECTIVES, "row-stochastic weights"),
+    **about_runs(*OBJECTIVE_FAULTS, "row-stochastic weights"),
 )
 def _mean_dual(make: Maker, case: RunCase) -> Sides:
     run = Trajectory(make, case)
@@ -128,7 +128,7 @@ def _central_witnesses(**options: Any) -> list[RunCase]:
         overshoot([1.0, 1.0], 2),
         dissenter(slowed(network("complete:32"), 1 / 32), 64),
     ],
-    **about_runs(*WRONG_OBJECTIVES, "row-stochastic weights", OVERSIZED),
+    **about_runs(*OBJECTIVE_FAULTS, "row-stochastic weights", OVERSIZED),
 )
 def _theorem_1(make: Maker, case: RunCase) -> Sides:
     run, problem = Trajectory(make, case), case.problem
@@ -142,7 +142,7 @@ def _theorem_1(make: Maker, case: RunCase) -> Sides:
     "the composite regret of y(t) is at most the optimization terms plus the network term",
     _LIPSCHITZ,
     stored=lambda: _central_witnesses(regularizer=Regularizer(2.0**-10, 2.0**-10)),
-    **about_runs(*WRONG_OBJECTIVES, "row-stochastic weights", OVERSIZED, cases=run_cases(_SHORT, composite=True)),
+    **about_runs(*OBJECTIVE_FAULTS, "row-stochastic weights", OVERSIZED, cases=run_cases(_SHORT, composite=True)),
 )
 def _composite_bound(make: Maker, case: RunCase) -> Sides:
     run, value = Trajectory(make, case), case.problem.value
@@ -181,7 +181,7 @@ def _deviation(make: Maker, case: RunCase) -> Sides:
     ],
     examples=8,
     **about_runs(
-        *WRONG_OBJECTIVES, *WRONG_MIXING, cases=run_cases(st.sampled_from([1, 2, 16, 256, 1024]), least_agents=2)
+        *OBJECTIVE_FAULTS, *MIXING_FAULTS, cases=run_cases(st.sampled_from([1, 2, 16, 256, 1024]), least_agents=2)
     ),
 )
 @DAW.claim(
@@ -206,8 +206,8 @@ def _theorem_2(make: Maker, case: RunCase) -> Sides:
     "lazy weights, s = sigma_2",
     stored=lambda: [(build_family("path:4"), 1.0)],
     **about_runs(
-        *WRONG_OBJECTIVES,
-        *WRONG_MIXING,
+        *OBJECTIVE_FAULTS,
+        *MIXING_FAULTS,
         "exact averaging",
         cases=st.tuples(small_graphs, st.sampled_from([1.0, 1e-3, 100.0])),
     ),

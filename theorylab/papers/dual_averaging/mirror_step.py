@@ -59,8 +59,8 @@ _REGRET = "sum <g(t), x(t) - x*>{} <= psi(x*) / alpha(T) + sum alpha(t - 1) |g(t
 
 
 def _on_a_line(composite: bool, vectors: Array) -> list[tuple[RunCase, Array]]:
-    options = {"regularizer": Regularizer(2.0**-10, 0.0)} if composite else {}
-    return [(steady_descent(len(vectors), **options), vectors[:, None])]
+    regularizer = Regularizer(2.0**-10, 0.0) if composite else None
+    return [(steady_descent(len(vectors), regularizer=regularizer), vectors[:, None])]
 
 
 for _name, _place, _composite in (("lemma-2", "Lemma 2", False), ("proposition-2", "Proposition 2", True)):

@@ -25,8 +25,9 @@ from theorylab.networks.random_links import (
 )
 from theorylab.networks.weights import degrees, laplacian, max_degree
 from theorylab.papers.dual_averaging.cases import DAW, Maker, RunCase, per_step, run_cases, slowed
-from theorylab.papers.dual_averaging.fixed_network import WRONG_MIXING, WRONG_OBJECTIVES, about_runs
+from theorylab.papers.dual_averaging.fixed_network import MIXING_FAULTS, about_runs
 from theorylab.papers.dual_averaging.witnesses import dissenter, outvoted, steady_descent
+from theorylab.papers.moments import OBJECTIVE_FAULTS
 from theorylab.problems.noise import GradientNoise
 from theorylab.theory import strategies
 from theorylab.theory.sides import FALSE_ALARM, STANDARD_ERRORS, Sides, on_average
@@ -157,14 +158,14 @@ def _tuned(case: RunCase, share: float) -> RunCase:
     )
 
 
-def _usually(errors: Array, terms: dict[str, float], probability: float) -> Sides:
+def _usually(errors: Array, terms: dict[str, Any], probability: float) -> Sides:
     """Each trial exceeds the bound with at most this probability, so all but the few largest errors are within it."""
     allowed = int(binom.isf(FALSE_ALARM, len(errors), probability))
     return Sides(np.sort(errors, axis=0)[-1 - allowed], terms)
 
 
 def _about_long_runs(cases: Any) -> dict[str, Any]:
-    return about_runs(*WRONG_OBJECTIVES, *WRONG_MIXING, cases=cases) | {"kind": "statistical", "examples": 4}
+    return about_runs(*OBJECTIVE_FAULTS, *MIXING_FAULTS, cases=cases) | {"kind": "statistical", "examples": 4}
 
 
 def _theorem_3_witnesses() -> list[RunCase]:

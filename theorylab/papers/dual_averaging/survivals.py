@@ -1,7 +1,8 @@
 """Why some claims about dual averaging hold for an algorithm with a stock fault."""
 
 from theorylab.papers.dual_averaging.cases import DAW
-from theorylab.papers.dual_averaging.fixed_network import OVERSIZED, WRONG_MIXING, WRONG_OBJECTIVES
+from theorylab.papers.dual_averaging.fixed_network import MIXING_FAULTS, OVERSIZED
+from theorylab.papers.moments import OBJECTIVE_FAULTS
 
 DAW.survives(
     "16 28 62 lemma-3 proposition-1 theorem-1 theorem-2 theorem-3",
@@ -23,14 +24,14 @@ DAW.survives("16 28", OVERSIZED, because="They speak of z alone, and hold wherev
 DAW.survives("proposition-1", OVERSIZED, because="T depends on the sign of x, which no step size changes.")
 DAW.survives(
     "lemma-3",
-    *WRONG_OBJECTIVES,
-    *WRONG_MIXING,
+    *OBJECTIVE_FAULTS,
+    *MIXING_FAULTS,
     "exact averaging",
     because="It says only that the mirror step and f are Lipschitz, and so holds for any z_i.",
 )
 DAW.survives(
     "28",
-    *WRONG_OBJECTIVES,
+    *OBJECTIVE_FAULTS,
     because="It holds for any vectors of size L in place of the subgradients, and what all agents add alike cancels.",
 )
 DAW.survives(

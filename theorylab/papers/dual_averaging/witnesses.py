@@ -39,9 +39,9 @@ def kinked_case(
     return RunCase(problem, net or _complete(len(weights)), schedule, steps, np.zeros(1))
 
 
-def steady_descent(steps: int, slope: float = 1.0, net: Network | None = None, **options: Any) -> RunCase:
+def steady_descent(steps: int, net: Network | None = None, **options: Any) -> RunCase:
     """Like agents walk at a constant pace, and reach x* as the run ends. Lemma 2 is then an equality."""
-    return linear_case([slope] * (net.agents if net else 2), steps, Schedule(1 / steps, 0.0), net, **options)
+    return linear_case([1.0] * (net.agents if net else 2), steps, Schedule(1 / steps, 0.0), net, **options)
 
 
 def overshoot(weights: list[float], steps: int, schedule: Schedule = ROOT_STEP) -> RunCase:
@@ -70,6 +70,7 @@ def misled_mean(**options: Any) -> RunCase:
     return kinked_case([1.0, 1.0, 1.0, 1 / 3], kinks, 128, Schedule(1 / 128, 0.0), net, **options)
 
 
-def outvoted(steps: int, net: Network | None = None, size: float = 1 / 16, **options: Any) -> RunCase:
+def outvoted(steps: int, net: Network | None = None, **options: Any) -> RunCase:
     """The first of four agents wants the wrong end. The slopes are small, so that a bias outweighs them too."""
+    size = 1 / 16
     return linear_case([size / 2, -size, -size, -size], steps, Schedule(2 / (size * steps), 0.0), net, **options)
