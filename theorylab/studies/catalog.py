@@ -27,6 +27,7 @@ STUDIES = (
     "incremental",
     "diffusion",
     "tracking",
+    "methods",
 )
 
 
@@ -50,13 +51,16 @@ def study(
 
     Args:
         seed: by default the study file's, or 0.
-        data, test_data: features and labels for "drsvm". Without test data a fifth of the rows are held out.
+        data, test_data: features and labels for "drsvm", which without test data holds out a fifth of the rows.
+            "methods" takes `data` alone.
     """
     workers = workers or Workers()
     if not isinstance(name, Study) and name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
-    if (data is not None and name != "drsvm") or (data is None and test_data is not None):
-        raise InputError("only the drsvm study takes data, and test data need training data")
+    if data is not None and name not in ("drsvm", "methods"):
+        raise InputError("only the drsvm and methods studies take data")
+    if test_data is not None and (data is None or name != "drsvm"):
+        raise InputError("only the drsvm study takes test data, and test data need training data")
     if isinstance(name, Study):
         if seed not in (None, name.seed):
             raise InputError(f"this study was read with seed {name.seed}; pass the seed to read_study")
