@@ -11,6 +11,7 @@ from math import sqrt
 
 import numpy as np
 import pytest
+from scipy import special
 
 import theorylab as tl
 from theorylab.engine.compiler import native, primitives
@@ -96,6 +97,32 @@ def test_schedules_and_branches_on_k(rule):
     np.testing.assert_allclose(fast.estimates, plain.estimates, rtol=1e-11)
     assert np.array_equal(fast.messages, plain.messages)
     assert sqrt is math.sqrt and type(sqrt) is type(len) and "float" not in globals()
+
+
+def test_math_imported_inside_the_step():
+    def rule(s, x, env):
+        import math
+
+        return 0.1 / math.sqrt(env.k + 1)
+
+    assert run(rule, 3, compiled="always").compiled
+    assert math.sqrt is sqrt
+
+
+def test_a_users_own_cost_is_traced_like_a_step():
+    rng = np.random.default_rng(0)
+    rows, targets = rng.standard_normal((4, 30, 5)) / 3, rng.standard_normal((4, 30))
+    objective = tl.CustomObjective(
+        lambda x: special.logsumexp(np.einsum("nmd,...nd->...nm", rows, x) - targets, axis=-1),
+        lambda x: (special.softmax((rows @ x[..., None])[..., 0] - targets, axis=-1)[..., None] * rows).sum(axis=-2),
+        agents=4,
+        dim=5,
+        smoothness=(rows**2).sum(axis=-1).max(),
+    )
+    fast, plain = (run(lambda s, x, env: 0.3, 50, tl.Problem(objective), compiled=c) for c in ("always", False))
+    np.testing.assert_allclose(fast.estimates, plain.estimates, rtol=1e-11)
+    with pytest.raises(tl.InputError, match="found by iteration"):
+        run(lambda s, x, env: env.prox(x, 0.1), 5, tl.Problem(objective), compiled="always")
 
 
 def test_what_python_refuses_at_a_late_step_is_still_refused():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import expit
+from scipy.special import expit, logsumexp, softmax
 
 import theorylab as tl
 from tests.engine import samples
@@ -32,6 +32,12 @@ ROWS = [
     *("np.sort({a}, axis=-1)", "np.cumsum({a}, axis=-1)", "({a}[..., None] * {b}[..., None, :]).sum(-2)"),
     *("{a} @ MATRIX", "np.einsum('nij,...nj->...ni', MATRICES, {a})", "(MATRICES @ {a}[..., None])[..., 0]"),
     *("{a} * BY_AGENT + BY_ENTRY", "np.ones_like({a}) * {s}", "edited({a}, {b})", "np.asarray({a}, dtype=float)"),
+    *(
+        "softmax({a}, axis=-1)",
+        "{a} * logsumexp({b}, -1, keepdims=True)",
+        "np.select([{a} > 0.2, {b} < 0], [{a}, {b}])",
+    ),
+    *("np.take_along_axis({a}, np.argmax({b} + BY_ENTRY, -1)[..., None], -1) * {b}", "np.full({a}.shape, {s})"),
     *("env.mix({a})", "env.mix({a}[..., :1]) * {b}", "env.mix(np.concatenate([{a}, {b}], -1))[..., DIM:]"),
     *("env.subgradient({a})", "env.subgradient({a}, only=env.awake)", "env.prox({a}, 0.1 + {s} ** 2)"),
     *("env.project({a})", "env.project_random({a}, 2)", "env.mirror({a}, 0.5)", "env.average({a})"),
@@ -53,7 +59,12 @@ def edited(a, b):
     result *= 0.5
     view += 1
     result[b > 0.41] = 0.2
-    return result + view
+    rows, entries, filled = b[..., 0] > 0.1, a < 0.3, np.zeros(a.shape)
+    result[rows] -= 2 * a[rows]
+    result[entries] = np.tanh(b[entries])
+    filled[..., 0] = a[..., -1]
+    np.put_along_axis(filled, np.argsort(b, axis=-1, kind="stable")[..., -1:], 3.0, axis=-1)
+    return result + view + filled
 
 
 @st.composite
@@ -73,7 +84,16 @@ def algorithm_from(source, dim):
     rng = np.random.default_rng(0)
     shapes = {"MATRIX": (dim, dim), "MATRICES": (AGENTS, dim, dim), "BY_AGENT": (AGENTS, 1), "BY_ENTRY": (dim,)}
     names = {name: rng.standard_normal(shape) for name, shape in shapes.items()}
-    names |= {"np": np, "math": math, "tl": tl, "expit": expit, "edited": edited, "DIM": dim}
+    names |= {
+        "np": np,
+        "math": math,
+        "tl": tl,
+        "expit": expit,
+        "softmax": softmax,
+        "logsumexp": logsumexp,
+        "edited": edited,
+        "DIM": dim,
+    }
     exec(source, names)
 
     def init(self, x0, env):

@@ -112,6 +112,8 @@ def record_ufunc(recorder: Recorder, ufunc: Any, method: str, *inputs: Any, **op
     if method == "reduce" and ufunc.__name__ in _REDUCTIONS:
         return _REDUCTIONS[ufunc.__name__](*inputs, **{"axis": 0, **options})
     (out,), mask = options.pop("out", (None,)), options.pop("where", True)
+    if options.get("dtype") in (float, np.float64):
+        inputs, _ = (1.0 * inputs[0], *inputs[1:]), options.pop("dtype")
     if method != "__call__" or options or (out is None and mask is not True):
         recorder.refuse(f"this use of {ufunc.__name__} cannot be traced")
     result = _applied(recorder, ufunc, inputs)

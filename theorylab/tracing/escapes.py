@@ -9,13 +9,16 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any
 
 import numpy as np
+import scipy
+from scipy import special
 
 from theorylab.tracing.elementwise import ANALYTIC
-from theorylab.tracing.standin import Standin
+from theorylab.tracing.recorder import Recorder
+from theorylab.tracing.standin import Standin, broadcast
 
 _LOCK = threading.RLock()
 _ABSENT = object()
@@ -46,34 +49,75 @@ def _as_array(a: Standin, dtype: Any = None) -> Standin:
     return a if dtype is None or np.dtype(dtype) == a.dtype else a.astype(dtype)
 
 
-_ON_MATH: dict[str, Any] = {
-    name.replace("arc", "a"): getattr(np, name)
-    for name in (*ANALYTIC, "sqrt", "fabs", "fmod", "copysign", "isfinite", "isinf", "isnan")
-    if hasattr(np, name)
-} | {"pow": np.float_power, "log": lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base)}
-_MATH = {name: _passing(getattr(math, name), recorded) for name, recorded in _ON_MATH.items()}
-_ARRAYS = {
-    "array": _passing(np.array, lambda a, dtype=None, copy=True: a.astype(dtype or a.dtype)),
-    **{name: _passing(getattr(np, name), _as_array) for name in ("asarray", "asanyarray", "ascontiguousarray")},
+def _logsumexp(a: Standin, axis: Any = None, *, keepdims: bool = False) -> Any:
+    shifted = a - np.max(a, axis, keepdims=True)
+    return np.max(a, axis, keepdims=keepdims) + np.log(np.sum(np.exp(shifted), axis, keepdims=keepdims))
+
+
+def _softmax(x: Standin, axis: Any = None) -> Any:
+    weights = np.exp(x - np.max(x, axis, keepdims=True))
+    return weights / np.sum(weights, axis, keepdims=True)
+
+
+_SAME_IN_NUMPY = (*ANALYTIC, "sqrt", "fabs", "fmod", "copysign", "isfinite", "isinf", "isnan")
+_RECORDED: dict[Any, Any] = {
+    **{
+        getattr(math, name.replace("arc", "a")): getattr(np, name, None) or getattr(special, name)
+        for name in _SAME_IN_NUMPY
+    },
+    math.pow: np.float_power,
+    math.log: lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
+    np.array: lambda a, dtype=None, copy=True: a.astype(dtype or a.dtype),
+    **dict.fromkeys((np.asarray, np.asanyarray, np.ascontiguousarray), _as_array),
+    special.logsumexp: _logsumexp,
+    special.softmax: _softmax,
 }
-_NUMPY = ModuleType("numpy")
-vars(_NUMPY).update(_ARRAYS, __getattr__=lambda name: getattr(np, name))
-_REPLACEMENTS: dict[int, Any] = {
-    id(np): _NUMPY,
-    **{id(getattr(math, name)): replacement for name, replacement in _MATH.items()},
-    **{id(getattr(np, name)): replacement for name, replacement in _ARRAYS.items()},
-}
+_REPLACEMENTS = {id(original): _passing(original, recorded) for original, recorded in _RECORDED.items()}
+_REPLACEMENTS[id(np.float64)] = _number_type(np.float64)
 _BUILT_INS = {"float": _number_type(float), "int": _number_type(int)}
 
 
+def _makers(recorder: Recorder) -> dict[int, Any]:
+    """np.zeros and its like give a stand-in where the shape is a state's, so that a step can write into it."""
+    thread = threading.get_ident()
+
+    def full(shape: Any, fill_value: Any, dtype: Any = None, **options: Any) -> Any:
+        if (
+            threading.get_ident() != thread
+            or np.ndim(shape) != 1
+            or tuple(shape[:2]) != recorder.leading
+            or len(shape) < 3
+        ):
+            return np.full(shape, fill_value, dtype, **options)
+        filled = broadcast(recorder, fill_value, tuple(shape), 2)
+        return filled.astype(dtype or filled.dtype)
+
+    def of(value: int) -> Callable[..., Any]:
+        return lambda shape, dtype=float, **options: full(shape, value, dtype, **options)
+
+    return {id(np.full): full, id(np.zeros): of(0), id(np.empty): of(0), id(np.ones): of(1)}
+
+
+def _replaced(value: Any, replacements: dict[int, Any]) -> Any:
+    if not any(value is module for module in (np, math, scipy, special)):
+        return replacements.get(id(value), value)
+    proxy = ModuleType(value.__name__)  # the module itself is left alone, as every library uses it
+    vars(proxy)["__getattr__"] = lambda name: _replaced(getattr(value, name), replacements)
+    return proxy
+
+
+def namespaces_of(frame: FrameType) -> list[dict[str, Any]]:
+    """Where the names that a function calls are bound. Only `import math` inside it needs that module changed."""
+    return [frame.f_globals, *([vars(math)] if any(value is math for value in frame.f_locals.values()) else [])]
+
+
 @contextmanager
-def passing_through(namespaces: Sequence[dict[str, Any]]) -> Iterator[None]:
+def passing_through(namespaces: Sequence[dict[str, Any]], recorder: Recorder) -> Iterator[None]:
     with _LOCK:
         changes = [(space, name, new) for space in namespaces for name, new in _BUILT_INS.items() if name not in space]
-        for space in (*namespaces, vars(math)) if namespaces else ():
-            changes += [
-                (space, name, _REPLACEMENTS[id(old)]) for name, old in space.items() if id(old) in _REPLACEMENTS
-            ]
+        for space in namespaces:
+            replacements = _REPLACEMENTS | _makers(recorder)
+            changes += [(space, n, new) for n, old in space.items() if (new := _replaced(old, replacements)) is not old]
         before = [(space, name, space.get(name, _ABSENT)) for space, name, _ in changes]
         try:
             for space, name, new in changes:

@@ -150,6 +150,22 @@ def _take_along_axis(a: Any, indices: Any, axis: int = -1) -> Any:
     return np.sum(np.where(chosen, a[..., None, :], 0), -1)
 
 
+@rule(np.put_along_axis)
+def _put_along_axis(arr: Standin, indices: Any, values: Any, axis: int) -> None:
+    if arr.own_axis(axis) != len(arr.trail) - 1:
+        arr.recorder.refuse(NOT_LOCAL)
+    for place in range(indices.shape[-1]):
+        value = values[..., place % np.shape(values)[-1], None] if np.ndim(values) else values
+        arr.overwrite(np.where(indices[..., place, None] % arr.shape[-1] == np.arange(arr.shape[-1]), value, arr))
+
+
+@rule(np.select)
+def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Any = 0) -> Any:
+    for condition, choice in zip(condlist[::-1], choicelist[::-1], strict=True):
+        default = np.where(condition, choice, default)
+    return default
+
+
 @rule(np.argsort)
 def _argsort(a: Standin, axis: int = -1, kind: str | None = None) -> Any:
     """Ties keep their order."""
@@ -260,6 +276,10 @@ RULES.update(
         np.linalg.vector_norm: lambda x, *, axis=None, keepdims=False, ord=2: _norm(x, ord, axis, keepdims),
         np.vecdot: lambda a, b: np.sum(a * b, -1),
         np.sort: lambda a, axis=-1, kind=None: _along_row("sort", a, axis),
+        np.partition: lambda a, kth, axis=-1: np.sort(a, axis),
+        np.argpartition: lambda a, kth, axis=-1: np.argsort(a, axis),
+        np.average: lambda a, axis=None, *, keepdims=False: np.mean(a, axis, keepdims=keepdims),
+        np.inner: lambda a, b: _dot(a, np.transpose(b)),
         np.cumsum: lambda a, axis=None: _along_row("cumsum", a, axis),
         np.round: lambda a, decimals=0: np.rint(a * 10.0**decimals) / 10.0**decimals,
         np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: (abs(a - b) <= atol + rtol * abs(b)) | (a == b),

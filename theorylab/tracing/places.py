@@ -11,13 +11,13 @@ _PACKAGE = Path(__file__).parents[1]
 _MACHINERY = (str(_PACKAGE / "tracing"), str(_PACKAGE / "engine"))
 
 
-def _is_traced_code(filename: str) -> bool:
+def is_traced_code(filename: str) -> bool:
     return not filename.startswith(_MACHINERY) and (filename.startswith(str(_PACKAGE)) or is_users(filename))
 
 
 def blamed(frames: list[tuple[str, int]]) -> tuple[str, int]:
     """Of files and lines, innermost first: the first of the user's, or else of theorylab's methods and problems."""
-    traced = [frame for frame in frames if _is_traced_code(frame[0])]
+    traced = [frame for frame in frames if is_traced_code(frame[0])]
     return next((frame for frame in traced if is_users(frame[0])), traced[0] if traced else ("", 0))
 
 

@@ -18,7 +18,6 @@ class Recorder:
     """Attributes:
     leading: the numbers of trials and agents.
     failure: the first thing that could not be recorded. It stands even if the traced code catches the exception.
-    escapes: the globals of modules that asked for a stand-in's concrete value.
     """
 
     def __init__(self, leading: tuple[int, int], k: int, caller: FrameType | None) -> None:
@@ -29,7 +28,6 @@ class Recorder:
         self._tables: dict[int, tuple[Node, Array]] = {}  # an array that is used twice is read from one place
         self.samples: dict[Node, float] = {}
         self.failure: Untraceable | None = None
-        self.escapes: list[dict[str, Any]] = []
 
     def refuse(self, reason: str) -> NoReturn:
         self.failure = self.failure or Untraceable(described(current_place(self._caller), reason))

@@ -1,7 +1,6 @@
 """The array that records what is done to it. `functions.py` has the rules for NumPy's functions."""
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -25,8 +24,6 @@ class Standin(NDArrayOperatorsMixin):
     lead: how many of the first axes are trials and agents. The others, its `trail`, make up each agent's row.
     kind: "f", "i" or "b", as in a dtype.
     """
-
-    __hash__ = None  # type: ignore[assignment]
 
     def __init__(self, recorder: Recorder, node: Node, shape: tuple[int, ...], lead: int, kind: str = "f") -> None:
         self.recorder, self._node, self.shape, self.lead, self.kind = recorder, node, shape, lead, kind
@@ -95,15 +92,21 @@ class Standin(NDArrayOperatorsMixin):
             self.recorder.refuse(NOT_LOCAL)
         return self._picked(np.arange(math.prod(self.trail)).reshape(shape[self.lead :]), True)
 
-    def __getitem__(self, index: Any) -> "Standin":
+    def _as_mask(self, index: Any) -> Any:
+        """A boolean stand-in over this array's first axes, with an axis of one for each of the others."""
+        is_mask = isinstance(index, Standin) and index.kind == "b" and index.shape == self.shape[: index.ndim]
+        return index[(..., *[None] * (self.ndim - index.ndim))] if is_mask and index.lead == self.lead == 2 else None
+
+    def __getitem__(self, index: Any) -> Any:
+        if (mask := self._as_mask(index)) is not None:
+            return _Selection(self.like(self.node), mask.node, self.ndim - index.ndim)
         if any(isinstance(part, Standin) and part.ndim for part in (index if type(index) is tuple else [index])):
             self.recorder.refuse("it indexes by the state's values; np.where can do that")
         return self.rearranged(lambda array: array[index])
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        if isinstance(index, Standin) and index.kind == "b" and np.ndim(value) == 0:
-            mask = index[(..., *[None] * (self.ndim - index.ndim))]
-            self.overwrite(np.where(mask, value, self))
+        if (mask := self._as_mask(index)) is not None:
+            self.overwrite(np.where(mask, self[index].aligned(value), self))
         else:
             target = self[index]
             target._view = self, self.node, self._entries(lambda array: array[index])[0]
@@ -126,15 +129,17 @@ class Standin(NDArrayOperatorsMixin):
         kind = np.dtype(dtype).kind
         if np.dtype(dtype) not in _DTYPES.values():
             self.recorder.refuse(f"it converts to {np.dtype(dtype)}")
-        changed: Any = (
-            self if kind in (self.kind, "f") or self.kind == "b" else self != 0 if kind == "b" else np.trunc(self)
-        )
+        changed: Any = self
+        if kind not in (self.kind, "f") and self.kind != "b":
+            changed = self != 0 if kind == "b" else np.trunc(self)
         return self.like(changed.node, kind=kind)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
         return np.clip(self, min, max)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(value, _Selection) for value in inputs):
+            return NotImplemented
         return RULES[np.ufunc](self.recorder, ufunc, method, *inputs, **options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
@@ -155,7 +160,6 @@ class Standin(NDArrayOperatorsMixin):
     # What follows asks for a concrete value. A function of env.k alone has one on each path.
 
     def _escape(self) -> NoReturn:
-        self.recorder.escapes.append(sys._getframe(2).f_globals)
         self.recorder.refuse(f"it needs {'the state' if self.node.width else 'env.k'} as a plain number or array")
 
     def __bool__(self) -> bool:
@@ -164,11 +168,14 @@ class Standin(NDArrayOperatorsMixin):
         return self.recorder.decide(self.node)
 
     def __index__(self) -> int:
-        if self.node.width:
+        if self.node.width or self.kind == "f":
             self._escape()
         value = int(self.recorder.samples[self.node])
         self.recorder.decide((self == value).node)
         return value
+
+    def __hash__(self) -> int:
+        return hash(self.__index__())
 
     def __int__(self) -> int:
         self._escape()
@@ -198,6 +205,34 @@ class Standin(NDArrayOperatorsMixin):
         if digits is not None:
             self.recorder.refuse("round with digits cannot be traced")
         return np.rint(self).astype(int)
+
+
+class _Selection(NDArrayOperatorsMixin):
+    """`a[mask]`, held as the whole of a. It may only be computed with entry by entry, and put back under that mask."""
+
+    def __init__(self, whole: Standin, mask: Node, own_axes: int) -> None:
+        self._whole, self._mask, self._own_axes = whole, mask, own_axes
+
+    def aligned(self, value: Any) -> Any:
+        if isinstance(value, _Selection) and (value._mask, value._own_axes) == (self._mask, self._own_axes):
+            return value._whole
+        if isinstance(value, _Selection) or np.ndim(value) > self._own_axes or getattr(value, "lead", 0):
+            self.__array__()
+        return value
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None) -> "_Selection":
+        if method != "__call__" or ufunc.signature:
+            self.__array__()
+        result = _Selection(ufunc(*map(self.aligned, inputs)), self._mask, self._own_axes)
+        if out:
+            out[0]._whole = result._whole
+        return result
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
+        self._whole.recorder.refuse("it indexes by the state's values; np.where can do that")
+
+    def __bool__(self) -> NoReturn:
+        self.__array__()
 
 
 def kind_of(value: Any) -> str:

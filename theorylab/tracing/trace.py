@@ -9,8 +9,8 @@ import numpy as np
 
 from theorylab.arrays import Array
 from theorylab.tracing import functions  # noqa: F401  (it fills in the rules)
-from theorylab.tracing.escapes import passing_through
-from theorylab.tracing.places import blamed, described
+from theorylab.tracing.escapes import namespaces_of, passing_through
+from theorylab.tracing.places import blamed, described, is_traced_code
 from theorylab.tracing.program import Node, Program, Untraceable
 from theorylab.tracing.recorder import Recorder
 from theorylab.tracing.standin import Standin, broadcast
@@ -31,27 +31,28 @@ def trace(function: Traced, leading: tuple[int, int], widths: Mapping[str, int],
     """The path that `function(arguments, recorder)` takes at step k. The arguments are shaped (*leading, width)."""
     namespaces: list[dict[str, Any]] = []
     while True:
-        recorder = Recorder(leading, k, sys._getframe())
-        inputs = {
-            name: Standin.rows(recorder, recorder.add("input", (), width, name)) for name, width in widths.items()
-        }
+        recorder, frames = Recorder(leading, k, sys._getframe()), []
+        inputs = {name: Standin.rows(recorder, recorder.add("input", (), size, name)) for name, size in widths.items()}
         try:
-            with passing_through(namespaces), np.errstate(all="ignore"):
+            with passing_through(namespaces, recorder), np.errstate(all="ignore"):
                 outputs = _outputs(recorder, function(inputs, recorder))
         except Exception as error:
-            lines = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+            frames = list(traceback.walk_tb(error.__traceback__))
+            place = blamed([(frame.f_code.co_filename, line) for frame, line in reversed(frames)])
             reason = f"it cannot run on stand-in arrays ({type(error).__name__}: {' '.join(str(error).split())})"
-            own = Untraceable(described(blamed(lines[::-1]), reason))
-            recorder.failure = recorder.failure or (error if isinstance(error, Untraceable) else own)
+            own = error if isinstance(error, Untraceable) else Untraceable(described(place, reason))
+            recorder.failure = recorder.failure or own
         if recorder.failure is None:
             program = recorder.program(outputs)
             if len(program.nodes) > MAX_NODES:
                 raise Untraceable(described(program.nodes[-1].place, f"it takes more than {MAX_NODES} operations"))
             return program
-        fresh = [space for space in recorder.escapes[:1] if not any(space is known for known in namespaces)]
-        if not fresh:
+        # It may have failed in a call that `escapes` can mend.
+        own_frames = [frame for frame, _ in frames if is_traced_code(frame.f_code.co_filename)]
+        fresh = {id(space): space for frame in own_frames for space in namespaces_of(frame)}
+        if not fresh.keys() - map(id, namespaces):
             raise recorder.failure
-        namespaces += fresh
+        namespaces = list((fresh | {id(space): space for space in namespaces}).values())
 
 
 def _near_constants(program: Program) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from theorylab.arrays import Array
+from theorylab.engine.compiler.arguments import ByGroup
 from theorylab.engine.compiler.nearest import projector
 from theorylab.engine.compiler.rows import Row, mapped, stored
 from theorylab.engine.compiler.values import INTEGER, where
@@ -71,7 +72,7 @@ class Intersection:
     table: Array
     offsets: Array
     rows: Array
-    numbers: Array
+    numbers: ByGroup
     own: bool
     rescue: Any = field(compare=False)
 
@@ -81,7 +82,9 @@ class Intersection:
         held = constraints.held_rows if own else sp.csr_array(np.ones((1, len(constraints.rows.component))))
         both = sp.csr_array(sp.hstack([held, held[:, np.flatnonzero(constraints.rows.equality)]]))
         rescue = _rescue(constraints, own)
-        numbers = np.array([len(table), projector().address, ctypes.cast(rescue, ctypes.c_void_p).value], np.uint64)
+        plain = ctypes.cast(rescue, ctypes.c_void_p).value
+        # Numba is not set to work in the middle of a trace.
+        numbers = ByGroup(lambda trials: np.array([len(table), projector().address, plain], np.uint64), "uint64")
         return cls(table, both.indptr.astype(np.int64), both.indices.astype(np.int64), numbers, own, rescue)
 
     def _project_in_place(self, writer: Writer, agent: Any, point: Row) -> None:

@@ -27,6 +27,7 @@ from theorylab.engine.environment import Costs, StepEnv, World
 from theorylab.networks.base import Links, PeriodicNetwork, StaticNetwork
 from theorylab.networks.random_links import LINK_MODELS, EdgeGossip, PoissonGossip
 from theorylab.problems.constraints import Constraints
+from theorylab.problems.custom import CustomObjective
 from theorylab.problems.penalties import Penalty
 from theorylab.problems.samples import SampleLoss
 from theorylab.tracing.program import Node, Program, Untraceable
@@ -226,6 +227,11 @@ class _LoweredEnv(StepEnv):
 
     def _gradient(self, x: Any, rows: Any) -> Any:
         return self._estimate(self._objective, x, self._chance, rows)
+
+    def prox(self, x: Any, alpha: Any, only: Any = None) -> Any:
+        if type(self._objective).prox is CustomObjective.prox:
+            self._recording.recorder.refuse("the proximal point of a CustomObjective is found by iteration in Python")
+        return super().prox(x, alpha, only)
 
     def _on_components(self, x: Any, first_call: int = 0, count: int = 1) -> Any:
         piece = self._lowering.piece("components", Components.of, self._world.problem.constraints)
