@@ -1,0 +1,70 @@
+"""An instance on which a method ends at the wrong point.
+
+A run cannot tell a wrong limit from slow progress. So the limit is first found in fractions, from the linear recurrence
+that the errors obey, and the replay must then arrive there.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from theorylab.arrays import Array
+from theorylab.certificates.checker.exact import echelon
+from theorylab.certificates.checker.form import Form, combination
+from theorylab.certificates.instances import Method, Witness, network_of
+from theorylab.certificates.quadratics import quadratic_problem, responding, stage_at
+from theorylab.certificates.sdp import in_floats
+
+_START, _CENTERS = np.array([[Fraction(3)], [Fraction(-4, 3)]]), np.array([[Fraction(-1)], [Fraction(2)]])
+_SMALLEST = 1e-13
+_MOST_STATES = 10
+_STEPS = (250, 1000, 4000, 16_000, 64_000)
+
+
+def _lasting_error(form: Form, weights: list[Array], curvatures: Array, optimum: Fraction) -> Array | None:
+    """The constant term of the agents' errors at even steps, if they have one."""
+    order, first = 2 * len(form.estimate) + 1, len(form.stages) - 2
+    state, errors = _START[None], []
+    for k in range(-1, first + 4 * order + 2):
+        state, _ = stage_at(form, k).run(state, responding(weights[k % len(weights)], curvatures, _CENTERS))
+        if k % 2 and k + 1 >= first:
+            errors.append(combination(form.estimate, state)[:, 0] - optimum)
+    shifts = np.array([np.concatenate(errors[shift : shift + order]) for shift in range(order + 1)])
+    rows, pivots = echelon(shifts.T)
+    recurrence = np.append(-rows[:, len(pivots)], 1)  # the least polynomial in the shift that cancels the errors
+    quotient = np.cumsum(recurrence[::-1])[-2::-1]  # of that by (shift - 1)
+    if recurrence.sum() != 0 or quotient.sum() == 0:
+        return None
+    return (quotient @ np.array(errors[: len(quotient)]) / Fraction(quotient.sum())).astype(float)
+
+
+def _arriving(method: Method, weights: list[Array], curvatures: Array, most_steps: float) -> Witness | None:
+    optimum = (curvatures * _CENTERS).sum() / curvatures.sum()
+    limit = _lasting_error(method.form, weights, curvatures, optimum)
+    if limit is None or np.abs(limit).max() < _SMALLEST:
+        return None
+    problem = quadratic_problem(method, *in_floats([curvatures[:, 0], _CENTERS, _START]))
+    witness = Witness("biased", problem, network_of(in_floats(weights)), np.array([float(optimum), 0.0]), 0)
+    for steps in (steps for steps in _STEPS if steps <= most_steps):
+        errors = witness.answers(method, steps)[:, 0] - float(optimum)
+        if np.abs(errors - limit).max() <= 0.02 * np.abs(limit).max():
+            distance = float(np.sqrt(np.mean(errors**2)))
+            words = (
+                f"two agents with quadratic costs are {distance:.3g} from the optimum, and running longer does not help"
+            )
+            return replace(witness, steps=steps, value=distance, words=words)
+        if np.abs(errors).max() > 1e6:
+            break
+    return None
+
+
+def wrong_limit(method: Method, most_steps: float = np.inf) -> Witness | None:
+    if len(method.form.estimate) > _MOST_STATES:
+        return None
+    setting, half = method.setting, np.full((2, 2), Fraction(1, 2))
+    swapped, same = (half + sign * setting.sigma * (np.eye(2, dtype=object) - half) for sign in (-1, 1))
+    networks = [[swapped], [same], *[[same, swapped]] * setting.varying]
+    curvatures = [np.array([[Fraction(1)], [second]]) for second in dict.fromkeys([setting.convexity, Fraction(1)])]
+    found = (_arriving(method, weights, pair, most_steps) for pair in curvatures for weights in networks)
+    return next((witness for witness in found if witness), None)

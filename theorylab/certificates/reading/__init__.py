@@ -1,0 +1,1 @@
+"""From an algorithm's code to its linear form."""
