@@ -66,6 +66,7 @@ def _validation(result: Validation) -> Blocks:
 def _claim(result: ClaimResult) -> Blocks:
     values: dict[str, Value] = {"verdict": str(result.verdict), "cases": result.checked, "tightness": result.tightness}
     if result.lhs is not None and result.rhs is not None:
+        values |= {"class": result.slip} if result.slip else {}
         sides = {"left side": result.lhs, "right side": result.rhs}
         caption = "The two sides at the counterexample, which is the result's case."
         figure = Figure("sides", caption, [bar_panel("", "value", sides)])
