@@ -10,10 +10,10 @@ from scipy.optimize import linprog, nnls
 
 from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
-from theorylab.optimum.certified import ATTEMPTS, solve_quietly
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.polyhedra import AffineSet, Box, Polyhedral, Slab
 from theorylab.problems.sets import Ball, Sets
+from theorylab.problems.solvers import ATTEMPTS, solve_quietly
 from theorylab.theory.constants.polyhedral import EMPTY, EPS
 
 TOUCHING = 1e-8  # the least margin that a solver can tell from none
