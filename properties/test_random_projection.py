@@ -1,5 +1,8 @@
 """Distributed random projection, with its mini-batch and centralized forms."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,6 +16,7 @@ from reference import random_projection as reference
 from reference import stored
 from theorylab.networks.base import StaticNetwork
 from theorylab.papers.random_projection.long_runs import PLACES, LongRun
+from theorylab.theory.tampering import Tampered, wrong_objective
 
 OPTIMA = stored.load("random_projection")
 SPLIT = reference.INSTANCES["split"]
@@ -90,6 +94,26 @@ def test_a_long_run_is_built_around_its_optimum(place, smooth):
     case = LongRun(1, place, True, "path", smooth)
     assert np.linalg.norm(tl.solve(case.problem).point - case.optimum) < 1e-4
     assert np.count_nonzero(case.problem.constraints.levels(case.optimum) > -1e-9) == PLACES[place]
+
+
+def test_lemma_7_rejects_a_constant_step():
+    def constant(schedule, batch):
+        return tl.algorithm("random-projection", scale=0.1, power=0)
+
+    assert tl.check_claim(tl.claims()["drp-lemma-7"], constant).verdict == "fail"
+
+
+def tampered(make, fault, *arguments, **options):
+    return Tampered(make(*arguments, **options), fault)
+
+
+@pytest.mark.parametrize("id", ["drp-proposition-1", "grp-proposition-1", "iiduka-theorem-3.1", "iiduka-theorem-4.1"])
+def test_a_theorem_rejects_any_one_agents_objective_and_a_bias_of_either_sign(id):
+    claim = tl.claims()[id]
+    for gains, bias in [*((own, 0.0) for own in np.eye(4)), (np.ones(4), -0.2)]:
+        fault = wrong_objective(lambda env, gains=gains: gains[:, None], bias)
+        subject = partial(tampered, claim.subject, fault)
+        assert tl.check_claim(replace(claim, cases=None), subject).verdict == "fail", (gains, bias)
 
 
 test_claim, test_claim_rejects = claim_tests("random_projection")

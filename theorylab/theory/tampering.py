@@ -45,14 +45,15 @@ def _first_agent(env: Env) -> Array:
     return np.arange(env.agents)[:, None] == 0
 
 
-def _wrong_objective(first: float, others: float, bias: float = 0.0) -> dict[str, Any]:
-    """Agent 0's gradient is multiplied by `first` and the rest by `others`, and the bias is added to every entry.
+def _for_all(gain: float) -> Callable[[Env], Array]:
+    return lambda env: np.full((env.agents, 1), gain)
 
-    These faults differ in their numbers alone, so they share one compiled loop.
+
+def wrong_objective(gains: Callable[[Env], Array], bias: float = 0.0) -> dict[str, Any]:
+    """Each agent's gradient is multiplied by its gain, and the bias is added to every entry.
+
+    These faults differ in their numbers alone, so they can share a compiled loop.
     """
-
-    def gains(env: Env) -> Array:
-        return np.where(_first_agent(env), first, others)
 
     def subgradient(env: Env, x: Array, only: Array | None = None) -> Array:
         wrong = gains(env) * env.subgradient(x, only) + bias
@@ -70,10 +71,10 @@ FAULTS: dict[str, dict[str, Any]] = {
     "no projection": {"project_random": lambda env, x, count=1: x},
     "a reflection for a projection": {"project_random": lambda env, x, count=1: 2 * env.project_random(x, count) - x},
     "an overshooting projection": {"project_random": lambda env, x, count=1: 4 * env.project_random(x, count) - 3 * x},
-    "a flipped gradient": _wrong_objective(-1.0, -1.0),
-    "a constant gradient": _wrong_objective(0.0, 0.0, -1.0),
-    "a biased gradient": _wrong_objective(1.0, 1.0, BIAS),
-    "only one agent's objective": _wrong_objective(1.0, 0.0),
+    "a flipped gradient": wrong_objective(_for_all(-1.0)),
+    "a constant gradient": wrong_objective(_for_all(0.0), -1.0),
+    "a biased gradient": wrong_objective(_for_all(1.0), BIAS),
+    "only one agent's objective": wrong_objective(lambda env: 1.0 * _first_agent(env)),
     "row-stochastic weights": {"mix": lambda env, a: 0.1 * env.mix(a) + 0.9 * env.average(a, _first_agent(env))},
     "no mixing": {"mix": lambda env, a: a},
     "exact averaging": {"mix": lambda env, a: env.average(a)},

@@ -70,10 +70,12 @@ class LongRun:
         return Quadratic(hessians, self.optimum - np.linalg.solve(hessians, gradients[..., None])[..., 0])
 
     def _distances(self, rng: np.random.Generator, pressure: Array, walled: Array) -> Objective:
-        """Along a wall the optimum is agent 1's kink, and the slope below it is gentler than the stock bias."""
+        """Along a wall the optimum is one agent's kink, and the slope below it is gentler than the stock bias."""
         weights = rng.uniform(0.4, 0.6, (_AGENTS, _DIM))
         weights[0] = weights[1:].sum(axis=0) - _AGENTS * (pressure + BIAS / 2)
-        offsets = np.array([[-1.0], [0.0], [0.5], [1.0]])
+        # The roles rotate with the coordinate, so that no agent's own minimizer is the optimum.
+        roles = (np.arange(_AGENTS)[:, None] + np.arange(_DIM)) % _AGENTS
+        weights, offsets = np.take_along_axis(weights, roles, axis=0), np.array([-1.0, 0.0, 0.5, 1.0])[roles]
         return WeightedL1(np.where(walled, pressure, weights), self.optimum + np.where(walled, 1.0, offsets))
 
     @cached_property
