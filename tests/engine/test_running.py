@@ -182,3 +182,53 @@ def test_the_hard_hitting_time_is_the_least_t(gap):
 
 def test_the_gap_of_a_long_cycle():
     assert tl.network("cycle:10000").gap == pytest.approx(4 / 3 * math.sin(math.pi / 10_000) ** 2, rel=1e-6)
+
+
+def lone(curvature, start=1.0, center=0.0):
+    return tl.Problem(tl.Quadratic([[[curvature]]] * 2, [[center]] * 2), start=[start])
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize(
+    ("alpha", "steps", "status"),
+    [(2.5, 390, "diverged"), (2.5, 20, "diverged"), (2.01, 100, "finished"), (2.0, 1000, "finished")],
+)
+def test_an_error_far_past_the_problems_scale_has_diverged(alpha, steps, status, scale):
+    # The error is multiplied by (1 - alpha)^2 in each step: in all by 1e137, 1e7, 7 and 1.
+    problem = tl.Problem(tl.Quadratic([[[1.0]]] * 2, [[0.0]] * 2), start=[scale], reach=scale)
+    result = tl.run(tl.algorithm("gradient-descent", alpha=alpha), problem, "path:2", steps)
+    assert (result.status, result.iterations) == (status, steps)
+    assert result.error == pytest.approx(scale**2 * (1 - alpha) ** (2 * steps) / 2, rel=1e-6)
+
+
+def test_leaving_the_optimum_by_a_bias_or_coming_back_from_a_transient_is_not_divergence():
+    biased = tl.Problem(tl.Quadratic([[[1.0]]] * 2, [[-1e4], [1e4]]))
+    assert tl.run(tl.algorithm("gradient-descent", alpha=0.5), biased, "path:2", 100).status == "finished"
+    result = tl.run(tl.algorithm("projected-subgradient", power=1), lone(30.5), "path:2", 200)
+    assert result.errors.max() > 1e15 and result.status == "finished"
+
+
+@pytest.mark.parametrize("number", [np.float64(0.1), np.float32(0.125), np.array(0.1), np.int64(1)])
+def test_numpy_scalars_serve_as_steps(number):
+    def estimates(value):
+        methods = (
+            tl.algorithm("extra", alpha=value),
+            tl.algorithm("dual-averaging", step_size=tl.Schedule(value, value)),
+        )
+        options = {"trials": np.int32(2), "seed": np.uint8(1), "jobs": np.int64(1)}
+        return [
+            tl.run(each, tl.problem("quadratic", 3), "path:3", np.int64(9), **options).estimates for each in methods
+        ]
+
+    assert np.array_equal(estimates(number), estimates(number.item()))
+
+
+def test_an_exit_from_a_step_and_an_endless_run_are_refused():
+    class Leaves(Still):
+        def step(self, state, env):
+            raise SystemExit(0)
+
+    with pytest.raises(tl.InputError, match="SystemExit"):
+        tl.run(Leaves, lone(1.0), "path:2")
+    with pytest.raises(tl.InputError, match="iterations.*past the limit"):
+        tl.run(Still, lone(1.0), "path:2", 10**15)
