@@ -230,5 +230,5 @@ def test_an_exit_from_a_step_and_an_endless_run_are_refused():
 
     with pytest.raises(tl.InputError, match="SystemExit"):
         tl.run(Leaves, lone(1.0), "path:2")
-    with pytest.raises(tl.InputError, match="iterations.*past the limit"):
+    with pytest.raises(tl.InputError, match=r"iterations.*past the limit"):
         tl.run(Still, lone(1.0), "path:2", 10**15)
