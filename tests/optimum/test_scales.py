@@ -83,6 +83,13 @@ def test_a_change_of_the_features_basis_leaves_the_value(loss, change):
     assert hard.value == pytest.approx(plain.value, rel=1e-6)
 
 
+@pytest.mark.parametrize("loss", ["least-squares", "absolute", "huber"])
+def test_an_exact_fit_of_huge_targets_is_zero_to_rounding(loss):
+    features = np.random.default_rng(0).standard_normal((20, 3))
+    optimum = tl.solve(tl.data_problem(features, features @ [1e14, 3e13, -7e13], loss=loss, radius=None))
+    assert optimum.point == pytest.approx([1e14, 3e13, -7e13], rel=1e-14)
+
+
 def test_one_huge_entry_hides_nothing():
     # The first row is content with any x above 1e-15. The others' mean is least at x = 1.
     problem = tl.data_problem([[1e15], [1], [1], [1]], [1, 1, 1, -1], radius=None)

@@ -241,3 +241,27 @@ def test_it_runs_like_the_built_in_objective():
 def test_a_bare_function_is_pointed_here(given):
     with pytest.raises(tl.InputError, match=r"tl\.CustomObjective"):
         tl.Problem(given)
+
+
+def test_a_model_that_differs_only_near_the_optimum_does_not_mislead():
+    # The two agree left of 1,000. The function is least at 2,000, with the value 1.
+    def value(x):
+        return np.maximum(2001 - x, x - 1999).sum(-1)
+
+    objective = tl.CustomObjective(
+        value, lambda x: np.where(x < 2000, -1, 1), 1, 1, model=lambda x: cp.abs(x - 1e3) + 1001
+    )
+    with pytest.raises(tl.InputError, match="could be certified"):
+        tl.solve(tl.Problem(objective))
+
+
+def test_a_flat_cost_far_from_the_origin_is_not_certified_on_the_origins_scale():
+    rows, center = np.random.default_rng(2).standard_normal((3, 5)), 3e8 * np.arange(5)
+    objective = tl.CustomObjective(
+        lambda x: np.abs((x - center) @ rows.T).sum(-1) + 1,
+        lambda x: np.sign((x - center) @ rows.T) @ rows,
+        1,
+        5,
+        model=lambda x: cp.norm1(rows @ (x - center)) + 1,
+    )
+    assert tl.solve(tl.Problem(objective)).value == pytest.approx(1, abs=1e-6)

@@ -76,7 +76,7 @@ def solve_conic(local: Local, options: dict[str, Any]) -> Answer:
         listed[worst[crossed[worst] > 0]] = True
 
 
-def duality_gap(answer: Answer, options: dict[str, Any]) -> float:
+def _duality_gap(answer: Answer, options: dict[str, Any]) -> float:
     """How far the program's optimum can lie below the objective at the answer, from its conic form's dual solution.
 
     The dual's residual is recomputed, and allowed for over ten times the solution's size.
@@ -89,4 +89,17 @@ def duality_gap(answer: Answer, options: dict[str, Any]) -> float:
     residual = bent + data["c"] + data["A"].T @ dual
     lower = -data["b"] @ dual - primal @ bent / 2 - 10 * np.abs(residual) @ (1 + np.abs(primal))
     constant = program.solution.opt_val - found.obj_val
-    return float(program.objective.value - constant - lower)
+    rounding = 1e-14 * (1 + abs(constant) + np.abs(data["b"]) @ np.abs(dual) + primal @ bent)
+    return float(abs(program.objective.value - constant - lower) + rounding)
+
+
+def dual_bound(local: Local, answer: Answer, options: dict[str, Any]) -> float:
+    """A lower bound on the CVXPY form's optimum. Where a model is not its function, it will miss the value."""
+    import cvxpy as cp
+
+    point = local.frame.point(answer.z)
+    value = float(local.task.value(point))
+    for function in local.task.functions:
+        assert function.expression
+        value += float(function.expression(cp.Constant(point)).value - function.value(point))
+    return value - local.unit * _duality_gap(answer, options)

@@ -8,7 +8,7 @@ import numpy as np
 
 from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
-from theorylab.optimum.conic import duality_gap, solve_conic
+from theorylab.optimum.conic import dual_bound, solve_conic
 from theorylab.optimum.ellipsoid import MOST_DIMENSIONS, shrink_ellipsoid
 from theorylab.optimum.frames import Frame, frame_at
 from theorylab.optimum.local import Local
@@ -80,6 +80,7 @@ class Search:
         self.multipliers = np.zeros(len(self.local.sizes))
         self.best: Optimum | None = None
         self.failures: list[str] = []
+        self._least = np.inf
 
     def _enter(self, frame: Frame) -> None:
         local = Local(self.task, frame)
@@ -95,7 +96,11 @@ class Search:
             return
         point = np.clip(local.frame.point(z), *task.bounds)
         value = float(task.value(point))
-        gap = abs(value - lower)
+        # Any feasible point with a lower value overrules a bound, as when a user's model or constant is wrong.
+        self._least = min(self._least, value)
+        if self.best:
+            self.best = replace(self.best, gap=max(self.best.gap, self.best.value - self._least))
+        gap = max(abs(value - lower), value - self._least)
         if np.isfinite(gap) and (self.best is None or gap < self.best.gap):
             violation = float(task.constraints.violation(point)) if task.constraints and not task.penalty else 0.0
             self.best = Optimum(point, value, gap, violation, solver)
@@ -109,7 +114,10 @@ class Search:
         if self.best is None:
             return False
         value, gap = abs(self.best.value), self.best.gap
-        return gap <= max(share * value, absolute * self.floor) or value + gap <= self._grain(self.best)
+        if gap <= max(share * value, absolute * self.floor):
+            return True
+        is_exact_fit = self.task.floor == 0 and value + gap <= 1e-12 * self.first.height
+        return is_exact_fit and value + gap <= self._grain(self.best)
 
     def _polish(self, solver: str) -> None:
         for _ in range(_FRAMES):
@@ -132,7 +140,7 @@ class Search:
             self._move_to(point)
             self._polish("CLARABEL")
             if self.task.has_calls and not self._is_within(_AIM, 1e-12):  # a hidden kink defeats the tangent's bound
-                lower = float(self.task.value(point)) - local.unit * duality_gap(answer, options)
+                lower = dual_bound(local, answer, options)
                 for candidate in (point, self.best.point) if self.best else (point,):
                     self._move_to(candidate)
                     self._offer(self.local.origin, lower, "CLARABEL")
@@ -145,7 +153,8 @@ class Search:
             # A constraint that is far off in this frame can go unnoticed, so ask again with all of them near.
             distance = np.abs(local.levels(local.origin)).max(initial=1.0)
             self._enter(replace(local.frame, scale=local.frame.scale * distance))
-            if solve_conic(self.local, options).status == "unbounded":
+            strict = options | {"tol_infeas_abs": 1e-13, "tol_infeas_rel": 1e-13}
+            if solve_conic(self.local, strict).program.status == "unbounded":
                 raise Unbounded
         elif not may_be_unbounded or options is _CLARABEL[-1]:  # or the point would run off, and the frame with it
             self._polish("NEWTON")
@@ -157,7 +166,11 @@ class Search:
         z, lower = shrink_ellipsoid(self.local, 1e-3 * self.floor)
         self._offer(z, lower, "ELLIPSOID")
 
-    def run(self) -> Optimum:
+    def _is_at_resolution(self) -> bool:
+        return self.best is not None and self.best.gap <= 10 * self._grain(self.best)
+
+    def run(self, for_the_point: bool = False) -> Optimum:
+        """`for_the_point` accepts any gap that comes of rounding the point, however large beside the value."""
         task, entries = self.task, sum(len(term.targets) * self.task.dim for term in self.task.losses)
         if not task.has_model or (entries > _LARGE and len(self.local.sizes) == self.local.is_hard.sum() <= 1):
             self._polish("NEWTON")
@@ -171,7 +184,8 @@ class Search:
             self._try_conic(options)
         if not task.has_model and task.dim <= MOST_DIMENSIONS and not self._is_within(_AIM, 1e-12):
             self._try_ellipsoid()
-        accepted = self.best if self._is_within(GAP_TOLERANCE, GAP_TOLERANCE) else None
+        is_close = self._is_within(GAP_TOLERANCE, GAP_TOLERANCE) or (for_the_point and self._is_at_resolution())
+        accepted = self.best if is_close else None
         # A violation that is nothing on the objective's scale may be a real rift between the sets.
         is_inside = accepted and accepted.violation <= 16 * EPSILON * norm(accepted.point)
         if task.families and not task.penalty and not is_inside:
@@ -190,7 +204,7 @@ class Search:
     def _advice(self) -> str:
         if not self.task.has_model:
             return "give the CustomObjective a CVXPY model"
-        if self.best and self.best.gap <= 10 * self._grain(self.best):
+        if self._is_at_resolution():
             return "the optimum is too far from the origin for double precision; move the origin"
         return "try rescaling the data"
 
@@ -199,4 +213,6 @@ class Search:
 def nearest_point(constraints: Constraints, point: Array) -> Array:
     """The certified projection on the intersection of all the sets."""
     distance = squares(np.ones(len(point)), point)
-    return Search(Task(len(point), distance, lambda x: squared(x - point) / 2, constraints)).run().point
+    return (
+        Search(Task(len(point), distance, lambda x: squared(x - point) / 2, constraints)).run(for_the_point=True).point
+    )

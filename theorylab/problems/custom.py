@@ -46,7 +46,7 @@ class CustomObjective(Objective):
             number("the smoothness", smoothness),
             non_negative("the convexity", convexity),
         )
-        if not self._smoothness >= self._convexity:
+        if not self._smoothness >= self._convexity * (1 - 1e-9):
             raise InputError(f"the smoothness, {smoothness}, must be at least the convexity, {convexity}")
         check_functions(value, gradient, (self.agents, self.dim), self._smoothness, self._convexity)
         self._model = None if model is None else mean_model(model, value, (self.agents, self.dim))
