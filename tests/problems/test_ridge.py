@@ -74,3 +74,16 @@ def test_sampled_rows_give_the_mean_of_their_gradients(form, count):
 def test_a_bad_ridge_is_refused(ridge):
     with pytest.raises(tl.InputError, match="the ridge must be"):
         problem_of("hinge", ridge)
+
+
+@every_loss
+def test_the_plain_model_equals_the_objective_and_lies_above_its_minorant(loss):
+    quadratic, phi = tl.problem("half-spaces", 2).objective, tl.Regularizer(0.2, 0.5)
+    objective = problem_of(loss).objective
+    for part, value, dim in ((objective, objective.mean, 3), (quadratic, quadratic.mean, 5), (phi, phi.value, 3)):
+        point, *others = np.random.default_rng(1).standard_normal((20, dim))
+        model, moves = part.model(cp.Constant(point)), np.array(others) - point
+        below = model.minorant(point)
+        assert_close([model.expression.value, below.value], [value(point)] * 2)
+        lower = below.value + moves @ below.slope + below.curvature * (moves**2).sum(axis=1) / 2
+        assert np.all(lower <= value(point + moves) + 1e-12)

@@ -59,6 +59,7 @@ def test_rows_worked_by_hand(name):
     assert_close(family.levels(np.tile(POINT, (2, 3, 1))), np.tile(levels, (2, 3, 1)))
     assert_close(family.level_at(copies, rows), levels)
     assert_close(family.normal_at(copies, rows), normals)
+    assert_close(family.pull(POINT, rows, rows + 2.0), (rows + 2) @ normals)
     assert_close(family.expression(cp.Constant(POINT), rows).value, levels)
 
 

@@ -17,9 +17,10 @@ from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.problems.samples import SampleLoss
 from theorylab.problems.sets import Ball
+from theorylab.problems.solvers import ATTEMPTS, solve_quietly
 from theorylab.problems.terms import linear
 
-__all__ = ["GAP_TOLERANCE", "Optimum", "solve", "solve_penalized"]
+__all__ = ["ATTEMPTS", "GAP_TOLERANCE", "Optimum", "solve", "solve_penalized", "solve_quietly"]
 
 
 def _task(problem: Problem) -> Task:

@@ -29,7 +29,6 @@ class Bound:
 
     lower: float
     error: float
-    is_feasible: bool
 
 
 class Local:
@@ -117,8 +116,8 @@ class Local:
         excess = self.excess(levels)
         error = (np.abs(slack).sum() + slopes.sum()) / self.unit + excess.max(initial=0)
         if np.isnan(lower + error):
-            return Bound(self.task.floor, np.inf, False)
-        return Bound(max(float(lower), self.task.floor), float(error), bool(np.all(excess <= self.leeway(z))))
+            return Bound(self.task.floor, np.inf)
+        return Bound(max(float(lower), self.task.floor), float(error))
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from theorylab.arrays import Array, dot, finite_array, norm
 from theorylab.errors import InputError
 from theorylab.problems.losses import LOSSES
+from theorylab.problems.models import Model, plain_model
 from theorylab.problems.smooth import psd_roots
 from theorylab.problems.terms import Losses, Term
 
@@ -61,6 +62,10 @@ class Objective(ABC):
     @abstractmethod
     def terms(self) -> list[Term]:
         """The mean, as the solver takes it."""
+
+    def model(self, x: Any) -> Model:
+        """The CVXPY form of the mean."""
+        return plain_model(self.terms(), x)
 
 
 def apply_each(matrices: Array, x: Array) -> Array:

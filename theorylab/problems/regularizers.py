@@ -1,10 +1,12 @@
 """The known term phi of a composite objective f + phi."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from theorylab.arrays import Array, squared
+from theorylab.problems.models import Model, plain_model
 from theorylab.problems.numbers import non_negative
 from theorylab.problems.objectives import WeightedL1
 from theorylab.problems.terms import Term, squares
@@ -31,3 +33,6 @@ class Regularizer:
     def terms(self, dim: int) -> list[Term]:
         l1 = WeightedL1(np.full(dim, self.l1), np.zeros(dim)).terms() if self.l1 else []
         return l1 + squares(np.full(dim, self.l2))
+
+    def model(self, x: Any) -> Model:
+        return plain_model(self.terms(x.size), x)

@@ -65,6 +65,10 @@ class Sets(ABC):
         """A form for a solver that shares its zeros, and its gradients there, with `expression`."""
         return self.expression(x, rows)
 
+    def pull(self, point: Array, rows: Array, multipliers: Array) -> Array:
+        """The sum of the listed gradients at one point, each times its multiplier."""
+        return multipliers @ self.normal_at(np.broadcast_to(point, (len(rows), self.dim)), rows)
+
     @property
     def bounds(self) -> tuple[Array, Array]:
         """The corners of a box, perhaps infinite, around the points that lie in all these sets."""
