@@ -14,18 +14,20 @@ from theorylab.certificates.checker.exact import echelon
 from theorylab.certificates.checker.form import Form, combination
 from theorylab.certificates.instances import Method, Witness, network_of
 from theorylab.certificates.quadratics import quadratic_problem, responding, stage_at
-from theorylab.certificates.sdp import in_floats
+from theorylab.certificates.sdp import in_floats, in_fractions
 
 _START, _CENTERS = np.array([[Fraction(3)], [Fraction(-4, 3)]]), np.array([[Fraction(-1)], [Fraction(2)]])
 _SMALLEST = 1e-13
 _MOST_STATES = 10
-_STEPS = (250, 1000, 4000, 16_000, 64_000)
+_STEPS = (250, 1000, 4000, 16_000)
 
 
-def _lasting_error(form: Form, weights: list[Array], curvatures: Array, optimum: Fraction) -> Array | None:
+def _lasting_error(
+    form: Form, weights: list[Array], curvatures: Array, optimum: Fraction, start: Array
+) -> Array | None:
     """The constant term of the agents' errors at even steps, if they have one."""
     order, first = 2 * len(form.estimate) + 1, len(form.stages) - 2
-    state, errors = _START[None], []
+    state, errors = start[None], []
     for k in range(-1, first + 4 * order + 2):
         state, _ = stage_at(form, k).run(state, responding(weights[k % len(weights)], curvatures, _CENTERS))
         if k % 2 and k + 1 >= first:
@@ -40,22 +42,21 @@ def _lasting_error(form: Form, weights: list[Array], curvatures: Array, optimum:
 
 
 def _arriving(method: Method, weights: list[Array], curvatures: Array, most_steps: float) -> Witness | None:
-    optimum = (curvatures * _CENTERS).sum() / curvatures.sum()
-    limit = _lasting_error(method.form, weights, curvatures, optimum)
-    if limit is None or np.abs(limit).max() < _SMALLEST:
-        return None
-    problem = quadratic_problem(method, *in_floats([curvatures[:, 0], _CENTERS, _START]))
-    witness = Witness("biased", problem, network_of(in_floats(weights)), np.array([float(optimum), 0.0]), 0)
-    for steps in (steps for steps in _STEPS if steps <= most_steps):
-        errors = witness.answers(method, steps)[:, 0] - float(optimum)
-        if np.abs(errors - limit).max() <= 0.02 * np.abs(limit).max():
-            distance = float(np.sqrt(np.mean(errors**2)))
-            words = (
-                f"two agents with quadratic costs are {distance:.3g} from the optimum, and running longer does not help"
-            )
-            return replace(witness, steps=steps, value=distance, words=words)
-        if np.abs(errors).max() > 1e6:
-            break
+    """A method that is too slow to arrive is started again, from where it would."""
+    optimum, start = (curvatures * _CENTERS).sum() / curvatures.sum(), _START
+    for patience in (min(most_steps, _STEPS[2]), most_steps):
+        limit = _lasting_error(method.form, weights, curvatures, optimum, start)
+        if limit is None or not _SMALLEST < np.abs(limit).max() < 1 / _SMALLEST:
+            return None
+        problem = quadratic_problem(method, *in_floats([curvatures[:, 0], _CENTERS, start]))
+        witness = Witness("biased", problem, network_of(in_floats(weights)), np.array([float(optimum), 0.0]), 0)
+        for steps in (steps for steps in _STEPS if steps <= patience):
+            errors = witness.answers(method, steps)[:, 0] - float(optimum)
+            if np.abs(errors - limit).max() <= 0.02 * np.abs(limit).max():
+                distance = float(np.sqrt(np.mean(errors**2)))
+                words = f"two agents with quadratic costs end {distance:.3g} from the optimum, however long they run"
+                return replace(witness, steps=steps, value=distance, words=words)
+        start = in_fractions(float(optimum) + limit[:, None], 17)
     return None
 
 

@@ -101,6 +101,6 @@ def worst_pair(method: Method) -> Witness | None:
         except InputError:  # a proximal point at a kink, or a solution that overflowed
             continue
         best = witness if witness and not (best and best.value >= witness.value) else best
-        if best and best.value >= worst.bound - 100 * strictness * max(1, worst.bound):
+        if best and best.value >= worst.bound - 100 * strictness * worst.bound:
             break
     return best

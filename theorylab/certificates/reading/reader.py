@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.base import Algorithm, requirements
 from theorylab.algorithms.loading import is_users
 from theorylab.arrays import Array
 from theorylab.certificates.checker.form import Form, Setting, combination
@@ -24,7 +24,7 @@ from theorylab.certificates.sdp import in_floats
 from theorylab.engine.environment import World
 from theorylab.engine.purity import impurity
 from theorylab.engine.setup import Setup
-from theorylab.engine.simulation import Simulation
+from theorylab.engine.simulation import AlgorithmError, Simulation
 from theorylab.networks.build import network
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.sets import Ball
@@ -175,12 +175,22 @@ def _compare(algorithm: Algorithm, setting: Setting, form: Form, setup: Setup) -
                 raise Unknown(_step_place(algorithm), reason).error()
 
 
+def _check_runs(algorithm: Algorithm, setting: Setting, setup: Setup) -> None:
+    try:
+        plain = Simulation(Told(_copied(algorithm), **facts_of(setting)), setup)
+        plain.advance(2)
+        plain.estimate()
+    except AlgorithmError as error:
+        if setting.kappa is None and "strongly_convex" in requirements(algorithm):
+            reason = f"it requires strong convexity, which a horizon's costs lack ({error})"
+            raise Unknown(_step_place(algorithm), reason).error() from None
+        raise
+
+
 def read(algorithm: Algorithm, setting: Setting) -> Method:
     """Raises `Outside` for a method that is not in the class, and `AlgorithmError` for one that cannot run."""
     trials = _trial(setting, "cycle:5", 0), _trial(setting, "path:3", 1)
-    plain = Simulation(Told(_copied(algorithm), **facts_of(setting)), trials[0])
-    plain.advance(2)
-    plain.estimate()
+    _check_runs(algorithm, setting, trials[0])
     if finding := impurity(algorithm, trials[0].problem, trials[0].network):
         raise Outside(finding)
     with _code_run() as codes:
