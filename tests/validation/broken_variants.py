@@ -1,5 +1,7 @@
 """Broken algorithms. Each names, in `caught_by`, a check that must reject it."""
 
+import sys
+
 import numpy as np
 
 import theorylab as tl
@@ -55,10 +57,19 @@ class DropsAnAxis(Subgradient):
 class ForgetsAKey(Tracking):
     """Leaves the tracker out of the new state."""
 
-    caught_by = "contract:shapes"
+    caught_by = "contract:runs"
 
     def step(self, state, env):
         return {"x": super().step(state, env)["x"]}
+
+
+class Exits(Subgradient):
+    """Calls sys.exit(0) in its step."""
+
+    caught_by = "contract:runs"
+
+    def alpha(self, env):
+        sys.exit(0)
 
 
 class DividesByK(Subgradient):
@@ -406,6 +417,19 @@ class PromisesNoGap(Tracking):
 
     promises = frozenset({"rate_gap=0"})
     caught_by = "rate-in-gap"
+
+
+class HidesRoundsInAStep(Tracking):
+    """Mixes 1 / gap times in each step, and promises that the gap does not matter."""
+
+    promises = frozenset({"rate_gap=0"})
+    caught_by = "rate-in-gap"
+
+    def step(self, state, env):
+        both = np.concatenate([state["x"], state["y"]], axis=-1)
+        for _ in range(int(1 / env.gap)):
+            both = env.mix(both)
+        return super().step(state | dict(zip("xy", np.split(both, 2, axis=-1), strict=True)), env)
 
 
 class Compressed(Subgradient):

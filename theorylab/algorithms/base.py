@@ -17,6 +17,7 @@ REQUIREMENTS = {
     "strongly_convex": "strongly convex objectives",
     "unconstrained": "a problem without constraints",
     "shared_set": "one constraint set that all agents share",
+    "bounded_set": "a bounded constraint set",
     "quadratic_mirror": "the quadratic mirror map, so that env.mirror is a proximal step",
     "exact_gradients": "gradients without noise",
     "static_network": "the same weights at every step",
@@ -28,7 +29,7 @@ PROMISES = {
     "linear_rate": "the error falls geometrically on smooth, strongly convex problems",
     "neighborhood": "the agents settle near the optimum, and nearer with a smaller step",
     "rate_t=p": "the objective error falls at least as fast as t^-p",
-    "rate_gap=p": "the time to a fixed accuracy grows no faster than gap^-p",
+    "rate_gap=p": "the rounds to a fixed accuracy grow no faster than gap^-p",
     "directed": "it works with weights whose columns alone sum to 1",
     "asynchronous": "it works under Poisson gossip, where only two agents are awake",
     "noisy_gradients": "it works with unbiased gradient noise",
@@ -62,7 +63,10 @@ class Algorithm(ABC):
         return state["x"]
 
     def caveats(self, problem: Problem, network: Network) -> list[str]:
-        """The conditions of the method's theorem that its parameters break here. Such a run still goes ahead."""
+        """The conditions of the method's theorem that its parameters break here. Such a run still goes ahead.
+
+        Under `validate --strict`, a failure on an instance that has a caveat is excused.
+        """
         return []
 
 
@@ -78,6 +82,8 @@ def requirements(algorithm: Algorithm) -> set[str]:
     for word in words:
         if word not in REQUIREMENTS:
             raise unknown_name(f"word in {type(algorithm).__name__}.requires:", word, REQUIREMENTS)
+    if {"bounded_set", "unconstrained"} <= set(words):
+        raise InputError(f"{type(algorithm).__name__}.requires cannot hold both 'bounded_set' and 'unconstrained'")
     return set(words)
 
 
@@ -100,6 +106,8 @@ def promises(algorithm: Algorithm) -> dict[str, float]:
 def unmet(algorithm: Algorithm, problem: Problem, network: Network) -> list[str]:
     """What the algorithm needs that this problem or network does not give, in words."""
     missing = requirements(algorithm) - problem.traits - network.traits - {"coordinator"}
+    if problem.constraints and problem.constraints.reach < float("inf"):
+        missing.discard("bounded_set")
     needs = [f"{REQUIREMENTS[word]} ({word})" for word in sorted(missing)]
     promised = promises(algorithm)
     if "doubly_stochastic" not in network.traits and "directed" not in promised:

@@ -7,15 +7,29 @@ import numpy as np
 
 from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.env import Env
-from theorylab.arrays import Array
+from theorylab.algorithms.schedules import HEADROOM, step_caveats
+from theorylab.arrays import Array, norm
 from theorylab.errors import InputError, require_positive, unknown_name
-from theorylab.networks.base import Network, StaticNetwork
-from theorylab.networks.spectrum import least_eigenvalue
+from theorylab.networks.base import Network
 from theorylab.problems.objectives import Quadratic
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 
 COMBINE = ("after", "before", "both")
+
+
+class _Default(float):
+    """A step that the user did not choose. It shortens where it would be unstable."""
+
+
+_MU = _Default(0.01)
+
+
+def _within(mu: float, share: float, smoothness: float) -> float:
+    """A default step is held below share / smoothness."""
+    return (
+        min(float(mu), HEADROOM * share / smoothness) if isinstance(mu, _Default) and 0 < smoothness < math.inf else mu
+    )
 
 
 def curvature_range(problem: Problem) -> tuple[Array, Array]:
@@ -34,7 +48,7 @@ class PenalizedDiffusion(Algorithm):
     "after", A1 = I and this is adapt-then-combine (25); with "before", A2 = I and it is combine-then-adapt (26).
     """
 
-    mu: float = 0.01
+    mu: float = _MU
     eta: float = 10.0
     penalty: Penalty = Penalty()
     combine: str = "after"
@@ -54,9 +68,19 @@ class PenalizedDiffusion(Algorithm):
 
     def step(self, state: State, env: Env) -> State:
         phi = state["x"] if self.combine == "after" else env.mix(state["x"])
-        zeta = phi - self.mu * env.subgradient(phi)
-        psi = zeta - self.mu * self.eta * env.penalty_gradient(zeta, self.penalty)
+        mu = _within(self.mu, 2.0, env.smoothness)
+        zeta = phi - mu * env.subgradient(phi)
+        psi = zeta - self._penalty_move(zeta, mu * self.eta, env)
         return {"x": psi if self.combine == "before" else env.mix(psi)}
+
+    def _penalty_move(self, zeta: Array, length: float, env: Env) -> Array:
+        slope = env.penalty_gradient(zeta, self.penalty)
+        if not isinstance(self.mu, _Default):
+            return length * slope
+        # Far from a ball the penalty is ever stiffer. A move that would land on a steeper slope is cut by the secant.
+        change = norm(env.penalty_gradient(zeta - length * slope, self.penalty) - slope)[..., None]
+        size = norm(slope)[..., None]
+        return length * slope * np.where(change > 2 * size, size / np.maximum(change, 1e-300), 1.0)
 
     def step_limits(self, problem: Problem) -> dict[str, float]:
         """The bounds on mu in condition (51), from the costs and noise and from the penalties.
@@ -82,10 +106,11 @@ class PenalizedDiffusion(Algorithm):
             limits = self.step_limits(problem)
         except InputError as error:
             return [*caveats, f"condition (51) cannot be computed: {error}"]
+        mu = _within(self.mu, 2.0, problem.objective.smoothness)
         return caveats + [
-            f"mu = {self.mu:g} breaks condition (51): the {cause} need mu < {limit:.4g}"
+            f"mu = {mu:g} is outside the sufficient condition (51): the {cause} meet it for mu < {limit:.4g}"
             for cause, limit in limits.items()
-            if self.mu >= limit
+            if mu >= limit
         ]
 
 
@@ -100,7 +125,7 @@ class CombineThenAdapt(PenalizedDiffusion):
 class ConsensusProjection(Algorithm):
     """The consensus form (27): w <- P_X[A w - mu grad J(w)]. The gradient is taken before mixing, and P_X is global."""
 
-    mu: float = 0.01
+    mu: float = _MU
     requires = frozenset({"coordinator"})
     promises = frozenset({"neighborhood"})
 
@@ -111,16 +136,12 @@ class ConsensusProjection(Algorithm):
         return {"x": x0}
 
     def step(self, state: State, env: Env) -> State:
-        return {"x": env.project_global(env.mix(state["x"]) - self.mu * env.subgradient(state["x"]))}
+        mu = _within(self.mu, env.margin, env.smoothness)
+        return {"x": env.project_global(env.mix(state["x"]) - mu * env.subgradient(state["x"]))}
 
     def caveats(self, problem: Problem, network: Network) -> list[str]:
-        known = isinstance(network, StaticNetwork) and "symmetric_weights" in network.traits
-        if not (known and 0 < problem.objective.smoothness < math.inf):
-            return []
-        limit = (1 + least_eigenvalue(network.weights)) / problem.objective.smoothness  # type: ignore[attr-defined]
-        if self.mu < limit:
-            return []
-        return [
-            f"mu = {self.mu:g} breaks the stability condition mu < (1 + least eigenvalue of W) / curvature = "
-            f"{limit:.4g}"
-        ]
+        return (
+            []
+            if isinstance(self.mu, _Default)
+            else step_caveats("mu", self.mu, lambda least: 1 + least, problem, network)
+        )

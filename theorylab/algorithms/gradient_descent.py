@@ -2,11 +2,11 @@
 
 from theorylab.algorithms.base import State
 from theorylab.algorithms.env import Env
-from theorylab.algorithms.schedules import ConstantStep
+from theorylab.algorithms.schedules import MarginStep
 from theorylab.arrays import Array
 
 
-class GradientDescent(ConstantStep):
+class GradientDescent(MarginStep):
     """Decentralized gradient descent: x <- W x - alpha grad f(x). It settles within O(alpha) of the optimum."""
 
     safe_share = 0.05

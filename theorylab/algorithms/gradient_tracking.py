@@ -2,11 +2,11 @@
 
 from theorylab.algorithms.base import State
 from theorylab.algorithms.env import Env
-from theorylab.algorithms.schedules import ConstantStep
+from theorylab.algorithms.schedules import MarginStep
 from theorylab.arrays import Array
 
 
-class GradientTracking(ConstantStep):
+class GradientTracking(MarginStep):
     """Gradient tracking: x <- W x - alpha y, then y <- W y + (the change in the gradient), from y = grad f(x0)."""
 
     safe_share = 0.05

@@ -14,6 +14,8 @@ from theorylab.networks.spectrum import least_eigenvalue
 from theorylab.problems.problem import Problem
 
 StepSize: TypeAlias = Callable[[int], float]
+# A default step takes at most this share of the longest stable one.
+HEADROOM = 0.9
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,9 @@ def summability_caveats(step_size: StepSize, squares: bool = True) -> list[str]:
     if step_size.power > 1:
         return ["the steps are summable, against the condition sum alpha_k = infinity: the run may stall"]
     if squares and step_size.power <= 0.5:
-        return ["the steps are not square-summable, against the condition sum alpha_k^2 < infinity"]
+        return ["the steps are not square-summable, so its theorem does not apply; it may still converge"]
     if step_size.power in (0, 1) and not squares:
-        return ["the bound tends to 0 only if alpha_k -> 0 and k alpha_k -> infinity, and these steps break that"]
+        return ["the bound tends to 0 only if alpha_k -> 0 and k alpha_k -> infinity, so it says nothing here"]
     return []
 
 
@@ -66,6 +68,18 @@ class DiminishingStep(Algorithm):
         return summability_caveats(self.step_size)
 
 
+def step_caveats(
+    name: str, step: float, share: Callable[[float], float], problem: Problem, network: Network
+) -> list[str]:
+    """For fixed symmetric weights, on which a step is stable below share(least eigenvalue) / smoothness."""
+    smoothness = problem.objective.smoothness
+    if not (isinstance(network, StaticNetwork) and "symmetric_weights" in network.traits and 0 < smoothness < math.inf):
+        return []
+    limit = share(least_eigenvalue(network.weights)) / smoothness
+    words = f"on these weights {name} < {limit:.4g} is sure to be stable; the step {step:.4g} may or may not be"
+    return [words] * (step >= limit)
+
+
 @dataclass(frozen=True)
 class ConstantStep(Algorithm):
     """A method for smooth problems whose step is `alpha`, or by default a safe share of 1 / smoothness."""
@@ -81,19 +95,18 @@ class ConstantStep(Algorithm):
         return self.alpha or self.safe_share / (env.smoothness or 1.0)
 
     def stable_share(self, least_eigenvalue: float) -> float:
-        """The largest alpha * smoothness that is safe for symmetric weights with this least eigenvalue."""
+        """An alpha * smoothness below this is stable for symmetric weights with this least eigenvalue."""
         return 2.0
 
     def caveats(self, problem: Problem, network: Network) -> list[str]:
-        smoothness = problem.objective.smoothness
-        if not (
-            isinstance(network, StaticNetwork) and "symmetric_weights" in network.traits and 0 < smoothness < math.inf
-        ):
-            return []
-        alpha, limit = (
-            self.alpha or self.safe_share / smoothness,
-            self.stable_share(least_eigenvalue(network.weights)) / smoothness,
-        )
-        return [f"the step {alpha:.4g} breaks the stability condition for these weights, alpha < {limit:.4g}"] * (
-            alpha >= limit
+        """A default step is always stable."""
+        return step_caveats("alpha", self.alpha, self.stable_share, problem, network) if self.alpha else []
+
+
+class MarginStep(ConstantStep):
+    """A constant step whose default shortens on weights where `safe_share` would be unstable."""
+
+    def step_length(self, env: Env) -> float:
+        return self.alpha or min(self.safe_share, HEADROOM * self.stable_share(env.margin - 1)) / (
+            env.smoothness or 1.0
         )

@@ -1,16 +1,47 @@
 """The command that validates an algorithm."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from theorylab.cli.options import ALGORITHM_HELP, Json, Out, Parallel, Seed, Settings, argument, command, option
 from theorylab.errors import InputError
+
+if TYPE_CHECKING:
+    from theorylab.validation.results import Validation
+
+
+def _show(result: "Validation", paths: dict[str, str], thorough: bool, strict: bool) -> None:
+    from theorylab.cli import console
+    from theorylab.evidence.report import Table
+    from theorylab.validation.page import named_limits
+    from theorylab.verdicts import EVIDENCE_NOTE, Verdict
+
+    failures = {c.name: c for c in result.checks if c.verdict == Verdict.FAIL and c.name != "search"}
+    rows = [[c.name, str(c.verdict), "see below" if c.name in failures else c.detail] for c in result.checks]
+    console.show(Table("", ["check", "verdict", "detail"], rows))
+    for name, found in (failures | named_limits(result)).items():
+        console.show("", *str(found).splitlines(), *[f"  reproduce: python {paths.get(name)}"] * (name in paths))
+    if result.notes:
+        console.show("", *(f"note: {note}" for note in result.notes))
+    advice = [EVIDENCE_NOTE] * bool(result)
+    if not strict and any(not limit.excuse for limit in result.limits):
+        advice.insert(0, "With --strict, a limit fails.")
+    if not thorough and any(c.verdict == Verdict.INCONCLUSIVE and c.name != "search" for c in result.checks):
+        advice.append("--thorough runs longer.")
+    console.show("", " ".join([f"{result.headline}.", *advice]))
 
 
 @command("validate")
 def _validate(
     *,
+    context: typer.Context,
     algorithm: Annotated[str, argument(ALGORITHM_HELP, "A")],
     settings: Settings = None,
+    strict: Annotated[
+        bool, option("Fail on any limit that the algorithm's caveats do not excuse.", "--strict")
+    ] = False,
     thorough: Annotated[bool, option("Run four times as long, on twice as many instances.", "--thorough")] = False,
     only: Annotated[str | None, option("Checks to run, with commas between, such as locality,convergence.")] = None,
     seed: Seed = 0,
@@ -18,36 +49,30 @@ def _validate(
     parallel: Parallel,
     as_json: Json = False,
 ) -> int:
-    """Check an algorithm, and save a counterexample for each failure."""
-    from dataclasses import asdict
+    """Check an algorithm, search for its limits, and save a counterexample for each."""
+    from dataclasses import replace
 
     from theorylab.cli import console, inputs
-    from theorylab.evidence.report import Table
+    from theorylab.reporting import write_report
+    from theorylab.validation import page
     from theorylab.validation.runner import check_algorithm
-    from theorylab.verdicts import EVIDENCE_NOTE, Verdict
 
     with console.working("validate") as progress:
         subject, names = inputs.algorithm_of(algorithm, settings), None if only is None else inputs.listed(only)
-        result = check_algorithm(
-            subject, thorough=thorough, seed=seed, only=names, workers=console.workers_of(parallel, progress)
-        )
+        workers = console.workers_of(parallel, progress)
+        result = check_algorithm(subject, thorough=thorough, strict=strict, seed=seed, only=names, workers=workers)
+    paths: dict[str, str] = {}
+    written = None
     try:
-        paths = console.save_scripts(
-            out or console.OUTPUT / "validate" / result.algorithm, {c.name: c.script for c in result.checks}
-        )
+        paths = console.save_scripts(out or console.OUTPUT / "validate" / result.algorithm, page.scripts_of(result))
+        if out:
+            report = page.report_of(result, {name: Path(path).name for name, path in paths.items()}, seed)
+            written = str(write_report(replace(report, command=console.rebuild_command(context.obj)), out))
     except InputError as error:  # the verdict is still worth having
-        paths = {}
-        console.note(f"the counterexamples were not saved: {error}")
+        console.note(f"the {'report was' if paths else 'counterexamples were'} not saved: {error}")
     if as_json:
-        checks = [asdict(check) | {"script": paths.get(check.name)} for check in result.checks]
-        console.show_json({"algorithm": result.algorithm, "verdict": result.verdict, "seed": seed, "checks": checks})
-        return console.STATUS[result.verdict]
-    rows = [[c.name, str(c.verdict), "see below" if c.verdict == Verdict.FAIL else c.detail] for c in result.checks]
-    console.show(Table("", ["check", "verdict", "detail"], rows))
-    for check in (check for check in result.checks if check.verdict == Verdict.FAIL):
-        console.show(
-            "", *str(check).splitlines(), *[f"  reproduce: python {paths.get(check.name)}"] * (check.name in paths)
-        )
-    advice = {Verdict.PASS: EVIDENCE_NOTE, Verdict.INCONCLUSIVE: "" if thorough else "--thorough runs longer."}
-    console.show("", f"{result.algorithm}: {result.verdict}. {advice.get(result.verdict, '')}".strip())
+        console.show_json(page.as_json(result, paths) | {"seed": seed, "strict": strict, "path": written})
+    else:
+        _show(result, paths, thorough, strict)
+        console.show(*[f"Report: {written}"] * bool(written))
     return console.STATUS[result.verdict]

@@ -8,16 +8,16 @@ from theorylab.algorithms.base import Algorithm, promises, requirements
 from theorylab.validation import contract, probes
 from theorylab.validation import promises as promised
 from theorylab.validation.convergence import converges
-from theorylab.validation.finding import Finding, Trial
+from theorylab.validation.finding import EXACT, Finding, Trial
 from theorylab.validation.scenarios import SCENARIOS, Scenario
-
-EXACT = ("converges", "linear_rate", "rate_t", "rate_gap")
+from theorylab.validation.search.hunt import search_one
 
 
 def concerns(scenario: Scenario, algorithm: Algorithm) -> bool:
     """Whether the algorithm makes the promise, or the call, that the scenario is there to test."""
     if scenario.call:
-        return scenario.call in probes.calls_made(Trial(copy.deepcopy(algorithm), scenario.instance(0), 0, 0, 0))
+        instance = scenario.instance(0, bounded="bounded_set" in requirements(algorithm))
+        return scenario.call in probes.calls_made(Trial(copy.deepcopy(algorithm), instance, 0))
     return scenario.promise is None or scenario.promise in promises(algorithm)
 
 
@@ -48,7 +48,14 @@ class Check:
         return [s for s in scenarios if not requirements(algorithm) & s.lacks and concerns(s, algorithm)]
 
 
+def _on_its_own(trial: Trial) -> Finding:
+    return search_one(trial.algorithm, trial.instance, trial.seed).finding(strict=True)
+
+
+# It makes its own instances, unless it is given one.
+SEARCH = Check("search", _on_its_own, promises=(*EXACT, "neighborhood"))
 CHECKS = (
+    Check("contract:runs", contract.runs),
     Check("contract:shapes", contract.shapes),
     Check("contract:finite", contract.finite),
     Check("contract:no-mutation", contract.no_mutation),
@@ -63,4 +70,5 @@ CHECKS = (
     Check("linear-rate", promised.linear_rate, ("unlike-objectives", "sampled-rows"), ("linear_rate",), True),
     Check("rate-in-t", promised.rate_in_time, ("unlike-objectives", "nonsmooth"), ("rate_t",), True),
     Check("rate-in-gap", promised.rate_in_gap, ("unlike-objectives",), ("rate_gap",), True),
+    SEARCH,
 )

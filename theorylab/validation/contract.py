@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from theorylab.algorithms.base import State
-from theorylab.engine.simulation import Simulation
+from theorylab.algorithms.catalog import describe_failure
+from theorylab.engine.simulation import AlgorithmError, Simulation
 from theorylab.validation.finding import Finding, Trial, failed, passed
 
 STEPS = 40
@@ -35,6 +36,22 @@ def _states(simulation: Simulation) -> Iterator[State]:
     for _ in range(STEPS):
         yield copied(simulation.state | {"the estimate": simulation.estimate()})
         simulation.advance(1)
+
+
+def runs(trial: Trial) -> Finding:
+    """The runner reports what the algorithm raises. A state of the wrong shape is left to the next check."""
+    try:
+        shapes(trial)
+    except AlgorithmError as error:
+        if error.__cause__:
+            raise
+    try:
+        trial.algorithm.caveats(trial.instance.problem, trial.instance.network)
+    except SystemExit as error:
+        raise AlgorithmError(describe_failure(error)) from error
+    except Exception as error:
+        return passed(f"only caveats raises, and so excuses nothing there: {describe_failure(error)}")
+    return passed("init, step, estimate and caveats raise nothing")
 
 
 def shapes(trial: Trial) -> Finding:

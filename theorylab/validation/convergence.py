@@ -1,10 +1,12 @@
 """Does the worst agent reach the optimum? Slow is told from wrong by the trend across horizons."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from theorylab.arrays import norm
 from theorylab.validation.finding import Finding, Trial, failed, passed, undecided
-from theorylab.validation.horizons import Octave, accuracy, decay, extrapolate, octaves
+from theorylab.validation.horizons import Octave, curve_of, decay, extrapolate, octaves
 from theorylab.verdicts import Verdict
 
 TRIALS = 8
@@ -14,10 +16,12 @@ _FLAT = 0.05
 # Above this ratio of one octave's move to the last, a logarithmic approach to the optimum looks like settling.
 _SETTLING_RATIO = 0.84
 _LEAST_OCTAVES = 7
+# A slow method can look stalled for a while. Where it is cheap, a failure must last this many more octaves.
+_PATIENCE = 2
 
 
 def diverged(octave: Octave) -> Finding:
-    cause = "the step is too long for gradients that are 1-Lipschitz, or a sign is wrong"
+    cause = "a wrong sign, an update that is unstable whatever the gradients, or a step that is far too long"
     return failed(f"the iterates diverged within {octave.end:,} steps", None, None, cause)
 
 
@@ -69,22 +73,23 @@ def _judge(history: list[Octave], floor: float, size: float, tolerance: float = 
     return undecided(f"{status}, falling like t^-{max(0.0, rate):.2f}: too slowly to tell whether it arrives")
 
 
-def converges(trial: Trial) -> Finding:
-    floor, size = accuracy(trial.instance), max(1.0, float(norm(trial.instance.optimum.point)))
-    history: list[Octave] = []
-    for octave in octaves(trial.simulation(TRIALS), trial.instance, trial.most_octaves):
+def _watched(trial: Trial, history: list[Octave]) -> Finding:
+    floor, size = max(trial.instance.accuracy, 1e-7), max(1.0, float(norm(trial.instance.minimizer)))
+    patience = _PATIENCE * (trial.most_octaves > trial.octaves and trial.is_fast)
+    failures = 0
+    for octave in octaves(trial.long_run(TRIALS), trial.instance, trial.most_octaves):
+        history.append(octave)
         if not octave.is_finite:
             return diverged(octave)
-        history.append(octave)
-        is_full = octave.end >= 2**trial.octaves
         is_worth_a_look = octave.distance.max() <= floor or octave.end >= 2 ** (trial.octaves - 2)
-        if is_full:
+        if octave.end >= 2**trial.octaves:
             finding = _judge(history, floor, size)
-            hopeless = (
-                decay([float(each.distance.mean()) for each in history], 1) < _FLAT
-                and octave.distance.min() > size / 10
+            failures += finding.verdict == Verdict.FAIL
+            is_flat = decay([float(each.distance.mean()) for each in history], 1) < _FLAT
+            is_hopeless = (
+                is_flat and octave.distance.min() > size / 10 and octave.end >= 2 ** (trial.octaves + 2 * patience)
             )
-            if finding.verdict != Verdict.INCONCLUSIVE or hopeless:
+            if finding.verdict == Verdict.PASS or failures > patience or is_hopeless:
                 return finding
         elif is_worth_a_look and len(history) >= _LEAST_OCTAVES:
             # A shorter run cannot fail, and can pass only by a stricter standard.
@@ -92,3 +97,8 @@ def converges(trial: Trial) -> Finding:
             if finding.verdict == Verdict.PASS:
                 return finding
     return _judge(history, floor, size)
+
+
+def converges(trial: Trial) -> Finding:
+    history: list[Octave] = []
+    return replace(_watched(trial, history), curve=curve_of(history))

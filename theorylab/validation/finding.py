@@ -1,14 +1,20 @@
 """What a check is given, and what it gives back."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.arrays import Array
+from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.validation.scenarios import Instance
 from theorylab.verdicts import Verdict
+
+Curve: TypeAlias = tuple[tuple[int, float], ...]
+EXACT = ("converges", "linear_rate", "rate_t", "rate_gap")
+_MORE_IF_COMPILED = 5
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,7 @@ class Finding:
     """Attributes:
     lhs, rhs: what was measured, and what it was held against.
     cause: for a failure, the likely one.
+    curve: steps, with the worst agent's distance from the optimum.
     """
 
     verdict: Verdict
@@ -23,6 +30,7 @@ class Finding:
     lhs: float | None = None
     rhs: float | None = None
     cause: str | None = None
+    curve: Curve = ()
 
 
 def passed(detail: str) -> Finding:
@@ -41,18 +49,35 @@ def undecided(detail: str) -> Finding:
 
 @dataclass(frozen=True)
 class Trial:
-    """An algorithm on an instance. A long run takes 2^`octaves` steps, and up to 2^`most_octaves` if it must."""
+    """An algorithm on an instance.
+
+    Attributes:
+        octaves: a long run takes 2^octaves steps.
+        spare_octaves: how often an undecided run may double. A compiled one may do so more often.
+        compiled: whether long runs may be compiled.
+    """
 
     algorithm: Algorithm
     instance: Instance
     seed: int
-    octaves: int
-    most_octaves: int
+    octaves: int = 0
+    spare_octaves: int = 0
+    compiled: bool = True
 
-    def setup(self, trials: int, gains: Array | None = None) -> Setup:
-        return replace(
-            Setup.of(self.instance.problem, self.instance.network, trials, self.seed, compiled=False), gains=gains
-        )
+    def setup(self, trials: int) -> Setup:
+        return Setup.of(self.instance.problem, self.instance.network, trials, self.seed, compiled=False)
 
-    def simulation(self, trials: int, gains: Array | None = None) -> Simulation:
-        return Simulation(self.algorithm, self.setup(trials, gains))
+    def simulation(self, trials: int) -> Simulation:
+        """By the plain step."""
+        return Simulation(self.algorithm, self.setup(trials))
+
+    def long_run(self, trials: int, gains: Array | None = None) -> Simulation:
+        return simulate(self.algorithm, replace(self.setup(trials), gains=gains, compiled=self.compiled))
+
+    @cached_property
+    def is_fast(self) -> bool:
+        return self.long_run(1).compiled
+
+    @property
+    def most_octaves(self) -> int:
+        return self.octaves + self.spare_octaves + _MORE_IF_COMPILED * (self.spare_octaves > 0 and self.is_fast)

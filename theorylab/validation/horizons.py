@@ -8,6 +8,7 @@ import numpy as np
 from theorylab.arrays import Array, norm
 from theorylab.engine.hitting import errors
 from theorylab.engine.simulation import Simulation
+from theorylab.validation.finding import Curve
 from theorylab.validation.scenarios import Instance
 
 FIRST_OCTAVE = 6
@@ -76,9 +77,8 @@ def octaves(simulation: Simulation, instance: Instance, last: int) -> Iterator[O
             return
 
 
-def accuracy(instance: Instance) -> float:
-    """The distance within which the certified optimum's point is known."""
-    return 1e-7 + 4 * float(np.sqrt(instance.optimum.gap))
+def curve_of(history: list[Octave]) -> Curve:
+    return tuple((octave.end, float(np.sqrt((octave.distance**2).mean()))) for octave in history if octave.is_finite)
 
 
 def decay(values: list[float], span: int = 3) -> float:

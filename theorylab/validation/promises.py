@@ -1,6 +1,8 @@
 """The promises beyond convergence: a linear rate, a shrinking neighbourhood, and rates in t and in the gap."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,8 @@ from theorylab.networks.base import StaticNetwork
 from theorylab.networks.weights import identity
 from theorylab.validation.convergence import BIAS_TOLERANCE, TRIALS, diverged
 from theorylab.validation.finding import Finding, Trial, failed, passed, undecided
-from theorylab.validation.horizons import Octave, accuracy, decay, octaves
+from theorylab.validation.horizons import Octave, curve_of, decay, octaves
+from theorylab.verdicts import Verdict
 
 _GAINS = 4.0 ** -np.arange(4)
 _LAZINESS = (1.0, 0.5, 0.25, 0.125)
@@ -22,10 +25,25 @@ _GEOMETRIC_POWER = 5
 _LOG_ALLOWANCE = 0.12
 
 
-def _distance_curve(trial: Trial, last: int, target: float) -> tuple[Array, Array]:
-    """Steps, and the largest distance to the optimum from each one on. It ends a little after reaching the target."""
-    simulation, optimum = trial.simulation(TRIALS), trial.instance.optimum.point
-    steps, distances, below = [], [], 0
+def _floor(trial: Trial) -> float:
+    return max(trial.instance.accuracy, 1e-7)
+
+
+def _longer_if_undecided(check: Callable[[Trial], Finding]) -> Callable[[Trial], Finding]:
+    @wraps(check)
+    def patient(trial: Trial) -> Finding:
+        finding = check(trial)
+        if finding.verdict == Verdict.INCONCLUSIVE and trial.spare_octaves and trial.is_fast:
+            return check(replace(trial, octaves=trial.most_octaves - 1))
+        return finding
+
+    return patient
+
+
+def _distance_curve(trial: Trial, last: int, target: float) -> tuple[Array, Array, Array]:
+    """Steps, their rounds, and the largest distance to the optimum from then on, until a little after the target."""
+    simulation, optimum = trial.long_run(TRIALS), trial.instance.optimum.point
+    steps, rounds, distances, below = [], [], [], 0
     for k in checkpoints(last, 0.04):
         simulation.advance(k - simulation.k)
         with np.errstate(all="ignore"):
@@ -33,15 +51,21 @@ def _distance_curve(trial: Trial, last: int, target: float) -> tuple[Array, Arra
                 np.nan_to_num(np.sqrt((norm(simulation.estimate() - optimum).max(axis=1) ** 2).mean()), nan=np.inf)
             )
         steps.append(k)
+        rounds.append(simulation.costs().rounds.mean())
         below = below + 1 if distances[-1] <= target else 0
         if below > 5 or distances[-1] > 1e100:
             break
-    return np.array(steps), np.maximum.accumulate(distances[::-1])[::-1]
+    return np.array(steps), np.array(rounds), np.maximum.accumulate(distances[::-1])[::-1]
 
 
+@_longer_if_undecided
 def linear_rate(trial: Trial) -> Finding:
-    floor = accuracy(trial.instance)
-    steps, distances = _distance_curve(trial, 2**trial.octaves, floor)
+    steps, _, distances = _distance_curve(trial, 2**trial.octaves, _floor(trial))
+    curve = tuple((int(k), float(distance)) for k, distance in zip(steps, distances, strict=True) if distance < np.inf)
+    return replace(_judge_linear(steps, distances, _floor(trial)), curve=curve[::4])
+
+
+def _judge_linear(steps: Array, distances: Array, floor: float) -> Finding:
     end = int(np.argmax(distances <= floor)) if distances[-1] <= floor else len(steps) - 1
     early, middle, late = np.interp(steps[end] / np.array([4, 2, 1]), steps, np.log2(np.maximum(distances, 1e-300)))
     power, before = middle - late, early - middle
@@ -55,10 +79,17 @@ def linear_rate(trial: Trial) -> Finding:
     return failed(f"{status}, and falls only like t^-{max(0.0, power):.2f}", power, _GEOMETRIC_POWER, cause)
 
 
+@_longer_if_undecided
 def neighborhood(trial: Trial) -> Finding:
+    seen: list[Octave] = []
+    return replace(_shrinks(trial, seen), curve=curve_of(seen))
+
+
+def _shrinks(trial: Trial, seen: list[Octave]) -> Finding:
     """Scaling the objective scales the step of any first-order method, so one batch runs four step sizes."""
-    floor, history = accuracy(trial.instance), []
-    for octave in octaves(trial.simulation(4 * len(_GAINS), np.repeat(_GAINS, 4)), trial.instance, trial.octaves):
+    floor, history = _floor(trial), []
+    for octave in octaves(trial.long_run(4 * len(_GAINS), np.repeat(_GAINS, 4)), trial.instance, trial.octaves):
+        seen.append(octave)
         if not octave.is_finite:
             return diverged(octave)
         history.append(np.sqrt((octave.distance.reshape(len(_GAINS), -1) ** 2).mean(axis=1)))
@@ -93,9 +124,13 @@ def neighborhood(trial: Trial) -> Finding:
 
 
 def rate_in_time(trial: Trial) -> Finding:
-    promised, floor = promises(trial.algorithm)["rate_t"], 1e-10 + 10 * trial.instance.optimum.gap
     history: list[Octave] = []
-    for octave in octaves(trial.simulation(TRIALS), trial.instance, trial.most_octaves):
+    return replace(_error_rate(trial, history), curve=curve_of(history))
+
+
+def _error_rate(trial: Trial, history: list[Octave]) -> Finding:
+    promised, floor = promises(trial.algorithm)["rate_t"], 1e-10 + 10 * trial.instance.optimum.gap
+    for octave in octaves(trial.long_run(TRIALS), trial.instance, trial.most_octaves):
         if not octave.is_finite:
             return diverged(octave)
         history.append(octave)
@@ -113,27 +148,29 @@ def rate_in_time(trial: Trial) -> Finding:
     return undecided(f"{status}, which is short of t^-{promised:g} but near it or still rising")
 
 
+@_longer_if_undecided
 def rate_in_gap(trial: Trial) -> Finding:
-    """Lazier and lazier weights on one graph shrink the gap and change nothing else."""
+    """Lazier and lazier weights on one graph shrink the gap and change nothing else. Time is counted in rounds."""
     promised, net = promises(trial.algorithm)["rate_gap"], trial.instance.network
     if not isinstance(net, StaticNetwork):
         return undecided("it needs a static network")
-    target = max(_distance_curve(trial, 2 ** (trial.octaves - 4), 0.0)[1][-1], 10 * accuracy(trial.instance))
+    target = max(_distance_curve(trial, 2 ** (trial.octaves - 4), 0.0)[2][-1], 10 * _floor(trial))
     if not target < 0.5 * norm(trial.instance.problem.start - trial.instance.optimum.point).max():
         return undecided("it makes too little progress to time")
     gaps, times = [], []
     for share in _LAZINESS:
         lazy: Any = StaticNetwork(share * net.weights + (1 - share) * identity(net.agents))
-        steps, distances = _distance_curve(
+        steps, rounds, distances = _distance_curve(
             replace(trial, instance=replace(trial.instance, network=lazy)), 2**trial.octaves, target
         )
         gaps.append(lazy.gap)
-        times.append(steps[np.argmax(distances <= target)] if distances[-1] <= target else steps[-1])
+        hit = np.argmax(distances <= target) if distances[-1] <= target else -1
+        times.append(rounds[hit] or steps[hit])
         if distances[-1] > target:
             break
     censored, exponent = distances[-1] > target, fit_power(1 / np.array(gaps), times).exponent if len(gaps) > 1 else 0.0
     status = (
-        f"the time to come within {target:.2g} grows {'at least ' * int(censored)}like gap^-{max(0.0, exponent):.2f}"
+        f"the rounds to come within {target:.2g} grow {'at least ' * int(censored)}like gap^-{max(0.0, exponent):.2f}"
     )
     if exponent > promised + TOLERANCE:
         return failed(status, exponent, promised, "it depends on the gap more strongly than promised")

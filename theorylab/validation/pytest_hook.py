@@ -8,7 +8,7 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.errors import unknown_name
 from theorylab.sweeps.sweep import Workers
-from theorylab.validation.checks import CHECKS
+from theorylab.validation.checks import CHECKS, SEARCH
 from theorylab.validation.runner import check_algorithm, selected_checks
 from theorylab.verdicts import Verdict
 
@@ -16,11 +16,12 @@ from theorylab.verdicts import Verdict
 def _run_check(name: str, options: dict[str, Any], algorithm: Algorithm) -> None:
     import pytest
 
-    (result,) = check_algorithm(algorithm, only=name, workers=Workers(jobs=1), **options).checks
+    validation = check_algorithm(algorithm, only=name, workers=Workers(jobs=1), **options)
+    (result,) = validation.checks
     if result.verdict == Verdict.SKIPPED:
         pytest.skip(result.detail)
     if result.verdict != Verdict.PASS:
-        pytest.fail(f"{result}\n\n{result.script or ''}".strip(), pytrace=False)
+        pytest.fail(f"{validation}\n\n{result.script or ''}".strip(), pytrace=False)
 
 
 def _nothing_promised(algorithm: Algorithm) -> None:
@@ -34,6 +35,7 @@ def parametrize_with_checks(
     *,
     expected_failed_checks: Mapping[str, str] | Callable[[Algorithm], Mapping[str, str]] | None = None,
     thorough: bool = False,
+    strict: bool = False,
     seed: int = 0,
 ) -> Any:
     """A decorator for `def test(algorithm, check): check(algorithm)`, with one case for each check that applies.
@@ -43,6 +45,7 @@ def parametrize_with_checks(
     Args:
         expected_failed_checks: reasons by the check's name, or a function that gives them for an algorithm. Such a
             check is a strict xfail, so it is noticed when it starts to pass.
+        strict: adds the case "search", which fails on any limit that the algorithm's caveats do not excuse.
     """
     import pytest
 
@@ -53,10 +56,10 @@ def parametrize_with_checks(
         )
         for name in expected.keys() - {check.name for check in CHECKS}:
             raise unknown_name("check", name, [check.name for check in CHECKS])
-        checks = selected_checks(algorithm)
+        checks = [check for check in selected_checks(algorithm) if strict or check is not SEARCH]
         for check in checks:
             marks = [pytest.mark.xfail(reason=expected[check.name], strict=True)] if check.name in expected else []
-            run = partial(_run_check, check.name, {"thorough": thorough, "seed": seed})
+            run = partial(_run_check, check.name, {"thorough": thorough, "seed": seed, "strict": check is SEARCH})
             cases.append(pytest.param(algorithm, run, id=f"{name_of(algorithm)}-{check.name}", marks=marks))
         if not any(check.is_long and check.suitable(algorithm) for check in checks):
             cases.append(pytest.param(algorithm, _nothing_promised, id=f"{name_of(algorithm)}-convergence"))

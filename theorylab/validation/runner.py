@@ -1,71 +1,33 @@
 """Runs the checks on an algorithm, and shrinks what fails."""
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 from theorylab.algorithms.base import Algorithm, check_fit, requirements
 from theorylab.algorithms.catalog import as_algorithm, name_of
+from theorylab.arrays import finite_array
 from theorylab.engine.simulation import AlgorithmError
 from theorylab.errors import InputError, require_count, unknown_name
 from theorylab.networks.build import as_network
-from theorylab.problems.problem import Problem
 from theorylab.sweeps.sweep import Workers, spread
-from theorylab.validation.checks import CHECKS, Check
+from theorylab.validation.causes import with_cause
+from theorylab.validation.checks import CHECKS, SEARCH, Check, concerns
 from theorylab.validation.finding import Finding, Trial, failed
-from theorylab.validation.scenarios import SCENARIOS, SMALLER_SIZES, Instance, Scenario
+from theorylab.validation.results import CheckResult, Validation
+from theorylab.validation.scenarios import FULL_SIZE, SCENARIOS, SMALLER_SIZES, Instance, Scenario
 from theorylab.validation.scripts import check_script
-from theorylab.verdicts import Verdict, overall
+from theorylab.validation.search.hunt import search, search_one
+from theorylab.validation.search.recipes import Space
+from theorylab.verdicts import Verdict
 
-# Powers of two: a long run's usual and largest number of steps; and how many instances of each scenario are tried.
-_BUDGETS = {False: (16, 18, 1), True: (18, 20, 2)}
-_SHRINKING_OCTAVES = 13
+__all__ = ["CheckResult", "Validation", "check_algorithm", "selected_checks"]
 
-
-@dataclass(frozen=True)
-class CheckResult:
-    """Attributes:
-    lhs, rhs: for a failure, what was measured and what it was held against.
-    cause: the likely cause of a failure.
-    script: Python source that reproduces it, on the smallest instance found.
-    """
-
-    name: str
-    verdict: Verdict
-    detail: str
-    lhs: float | None = None
-    rhs: float | None = None
-    cause: str | None = None
-    script: str | None = None
-
-    def __str__(self) -> str:
-        sides = (
-            f"\n  measured {self.lhs:.3g} against {self.rhs:.3g}"
-            if self.lhs is not None and self.rhs is not None
-            else ""
-        )
-        return f"{self.name}: {self.verdict}: {self.detail}{sides}" + (
-            f"\n  likely cause: {self.cause}" if self.cause else ""
-        )
-
-
-@dataclass(frozen=True)
-class Validation:
-    """The results of `check_algorithm`. It is true only if its verdict is a pass."""
-
-    algorithm: str
-    checks: Sequence[CheckResult]
-
-    @property
-    def verdict(self) -> Verdict:
-        return overall(check.verdict for check in self.checks)
-
-    def __bool__(self) -> bool:
-        return self.verdict == Verdict.PASS
-
-    def __str__(self) -> str:
-        return "\n".join([*map(str, self.checks), f"{self.algorithm}: {self.verdict}"])
+# A long run takes 2^_OCTAVES steps, and may double _SPARE_OCTAVES times more.
+_OCTAVES, _SPARE_OCTAVES = 16, 2
+_BRIEF_OCTAVES = 13
+_CRASH = "an error in the algorithm's own code; arrays are shaped (trials, agents, dim)"
 
 
 @dataclass(frozen=True)
@@ -81,34 +43,53 @@ class _Task:
     def label(self) -> str:
         return self.check.name
 
+    def on(self, trial: Trial) -> Finding:
+        try:
+            return self.check.run(replace(trial, algorithm=copy.deepcopy(trial.algorithm)))
+        except AlgorithmError as error:
+            return failed(str(error), None, None, _CRASH)
+
 
 def _attempt(task: _Task) -> Finding:
-    try:
-        return task.check.run(replace(task.trial, algorithm=copy.deepcopy(task.trial.algorithm)))
-    except AlgorithmError as error:
-        return failed(
-            str(error), None, None, "an error in the algorithm's own code; arrays are shaped (trials, agents, dim)"
-        )
+    return task.on(task.trial)
 
 
-def _shrink(item: tuple[_Task, Finding, bool]) -> CheckResult:
-    """The same failure on the smallest instance that shows it. Only the first is worth runs of full length."""
+def _instance(algorithm: Algorithm, scenario: Scenario, seed: int, variant: int = 0, size: Any = FULL_SIZE) -> Instance:
+    return scenario.instance(seed, variant, size, "bounded_set" in requirements(algorithm))
+
+
+def _result(name: str, finding: Finding) -> CheckResult:
+    return CheckResult(
+        name, finding.verdict, finding.detail, finding.lhs, finding.rhs, finding.cause, curve=finding.curve
+    )
+
+
+def _explained(item: tuple[_Task, Finding, bool]) -> CheckResult:
+    """A failure on the smallest instance that shows it, with its cause. Only the first is worth long plain runs."""
     task, finding, is_first = item
-    trial = task.trial
+    trial, is_fast = task.trial, task.check.is_long and finding.cause != _CRASH and task.trial.is_fast
+
+    def brief(trial: Trial, is_cheap: bool) -> Trial:
+        return replace(trial, octaves=trial.octaves if is_cheap else _BRIEF_OCTAVES, spare_octaves=0)
+
     for size in SMALLER_SIZES if task.scenario else ():
-        smaller = replace(trial, instance=task.scenario.instance(trial.seed, size=size))  # type: ignore[union-attr]
-        length = trial.octaves if is_first else _SHRINKING_OCTAVES
-        found = _attempt(replace(task, trial=replace(smaller, octaves=length, most_octaves=length)))
+        smaller = replace(trial, instance=_instance(trial.algorithm, task.scenario, trial.seed, size=size))  # type: ignore[arg-type]
+        found = task.on(smaller if is_fast else brief(smaller, is_first))
         if found.verdict == Verdict.FAIL:
             trial, finding = smaller, found
             break
+    if is_fast and task.on(brief(replace(trial, compiled=False), False)).verdict == Verdict.PASS:
+        # The plain step has the last word.
+        finding = task.on(replace(trial, compiled=False))
+        if finding.verdict != Verdict.FAIL:
+            return _result(task.check.name, finding)
+    if task.check.is_long and finding.cause != _CRASH and (is_fast or is_first):
+        finding = with_cause(task.on, brief(trial, is_fast), finding)
     problem = trial.instance.problem
     where = f"{task.scenario.name}, " if task.scenario and len(task.check.scenarios) > 1 else ""
     detail = f"{finding.detail} ({where}{problem.agents} agents, dimension {problem.dim})"
-    result = CheckResult(task.check.name, finding.verdict, detail, finding.lhs, finding.rhs, finding.cause)
-    script = check_script(
-        trial.algorithm, problem, trial.instance.network, task.check.name, str(result), trial.seed, task.thorough
-    )
+    result = _result(task.check.name, replace(finding, detail=detail))
+    script = check_script(trial.algorithm, trial.instance, task.check.name, str(result), trial.seed, task.thorough)
     return replace(result, script=script)
 
 
@@ -119,13 +100,9 @@ def _run(tasks: list[_Task], workers: Workers) -> dict[str, CheckResult]:
     severity = [Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS, Verdict.SKIPPED]
     worst = [min(found, key=lambda pair: severity.index(pair[1].verdict)) for found in by_check.values()]
     failures = [(task, finding) for task, finding in worst if finding.verdict == Verdict.FAIL]
-    shrunk = spread(
-        _shrink, [(*failure, number == 0) for number, failure in enumerate(failures)], replace(workers, progress=None)
-    )
-    results = {
-        task.check.name: CheckResult(task.check.name, finding.verdict, finding.detail) for task, finding in worst
-    }
-    return results | {result.name: result for result in shrunk}
+    numbered = [(*failure, number == 0) for number, failure in enumerate(failures)]
+    results = {task.check.name: _result(task.check.name, finding) for task, finding in worst}
+    return results | {result.name: result for result in spread(_explained, numbered, replace(workers, progress=None))}
 
 
 def selected_checks(algorithm: Algorithm, only: str | Collection[str] | None = None) -> list[Check]:
@@ -140,74 +117,103 @@ def selected_checks(algorithm: Algorithm, only: str | Collection[str] | None = N
     return checks
 
 
-def check_algorithm(
-    algorithm: Any,
-    *,
-    thorough: bool = False,
-    seed: int = 0,
-    only: str | Collection[str] | None = None,
-    instance: tuple[Problem, Any] | None = None,
-    workers: Workers | None = None,
-) -> Validation:
-    """Run the checks that the algorithm's `requires` and `promises` call for.
+def _own_instance(algorithm: Algorithm, parts: tuple[Any, ...], seed: int) -> Instance:
+    if not isinstance(parts, tuple | list) or len(parts) not in (2, 3):
+        raise InputError("the instance must be (problem, network), or (problem, network, minimizer)")
+    problem, network = parts[0], as_network(parts[1], seed)
+    check_fit(algorithm, problem, network)
+    planted = finite_array("the minimizer", parts[2], 1) if len(parts) == 3 else None
+    if planted is not None and len(planted) != problem.dim:
+        raise InputError(f"the minimizer has {len(planted)} entries, but the problem has dimension {problem.dim}")
+    return Instance(problem, network, planted)
 
-    Args:
-        algorithm: an `Algorithm`, its class, a built-in name or "file.py:Class".
-        thorough: runs four times as long, on twice as many instances.
-        only: the checks to run, by name, such as "locality" or "convergence".
-        instance: a problem with one minimizer and a network, in place of the built-in instances.
-    """
-    algorithm, workers, (octaves, most_octaves, variants) = (
-        as_algorithm(algorithm),
-        workers or Workers(),
-        _BUDGETS[thorough],
-    )
-    require_count("the seed", seed, least=0)
-    checks = selected_checks(algorithm, only)
-    instances: dict[str, list[Instance]] = {}
-    if instance:
-        own = Instance(instance[0], as_network(instance[1], seed))
-        check_fit(algorithm, own.problem, own.network)
-        checks = list({check.run: check for check in reversed(checks)}.values())[::-1]
-    else:
-        instances = {
-            name: [scenario.instance(seed, variant) for variant in range(variants)]
-            for name, scenario in SCENARIOS.items()
-        }
+
+def _share(workers: Workers, start: float, end: float) -> Workers:
+    """Workers whose progress fills this part of the whole."""
+    report = workers.progress
+    return replace(workers, progress=report and (lambda share, label: report(start + (end - start) * share, label)))
+
+
+def _ordinary(
+    algorithm: Algorithm, checks: list[Check], own: Instance | None, seed: int, thorough: bool, workers: Workers
+) -> dict[str, CheckResult]:
+    names = {scenario.name for check in checks if not own for scenario in check.suitable(algorithm)}
+    instances = {
+        name: [_instance(algorithm, SCENARIOS[name], seed, variant) for variant in range(1 + thorough)]
+        for name in names
+    }
 
     def tasks(chosen: list[Check]) -> list[_Task]:
-        pairs = (
+        cases = (
             [(c, None, own) for c in chosen]
-            if instance
+            if own
             else [(c, s, i) for c in chosen for s in c.suitable(algorithm) for i in instances[s.name]]
         )
         return [
-            _Task(check, Trial(algorithm, case, seed, octaves, most_octaves), scenario, thorough)
-            for check, scenario, case in pairs
+            _Task(check, Trial(algorithm, case, seed, _OCTAVES + 2 * thorough, _SPARE_OCTAVES), scenario, thorough)
+            for check, scenario, case in cases
         ]
 
-    # The other checks mean nothing for a step that breaks the contract, nor the rest of it for one of the wrong shape.
+    # The other checks mean nothing for a step that breaks the contract, nor the rest of it for one that cannot run.
     results, here = dict[str, CheckResult](), Workers(jobs=1)
-    first = [check for check in checks if check.name == "contract:shapes"]
+    first = [check for check in checks if check.name in ("contract:runs", "contract:shapes")]
     stages = [
-        (first, here),
+        *(([check], here) for check in first),
         ([check for check in checks if check.is_contract and check not in first], here),
         ([check for check in checks if not check.is_contract], workers if sum(c.is_long for c in checks) > 1 else here),
     ]
     for stage, where in stages:
         if not any(result.verdict == Verdict.FAIL for result in results.values()):
             results |= _run(tasks(stage), where)
+    return results
+
+
+def check_algorithm(
+    algorithm: Any,
+    *,
+    thorough: bool = False,
+    strict: bool = False,
+    seed: int = 0,
+    only: str | Collection[str] | None = None,
+    instance: tuple[Any, ...] | None = None,
+    workers: Workers | None = None,
+) -> Validation:
+    """Run the checks that the algorithm's `requires` and `promises` call for, and search for its limits.
+
+    Args:
+        algorithm: an `Algorithm`, its class, a built-in name or "file.py:Class".
+        thorough: runs four times as long, on twice as many instances.
+        strict: a limit fails, unless the algorithm's `caveats` names its instance. It adds "search" to `only`.
+        only: the checks to run, by name, such as "locality" or "convergence".
+        instance: a problem with one minimizer and a network, in place of the built-in instances; and, if it is
+            known, that minimizer.
+    """
+    algorithm, workers = as_algorithm(algorithm), workers or Workers()
+    require_count("the seed", seed, least=0)
+    checks = selected_checks(algorithm, only)
+    is_searched = SEARCH in checks or (strict and SEARCH.is_promised(algorithm))
+    checks = [check for check in checks if check is not SEARCH]
+    own = _own_instance(algorithm, instance, seed) if instance else None
+    if own:
+        checks = list({check.run: check for check in reversed(checks)}.values())[::-1]
+    results = _ordinary(algorithm, checks, own, seed, thorough, _share(workers, 0, 0.3 if is_searched else 1))
     listed = [results.get(check.name) or _skipped(check, algorithm) for check in checks]
-    spoke = any(
-        check.is_long and result.verdict != Verdict.SKIPPED for check, result in zip(checks, listed, strict=True)
-    )
-    if only is None and not spoke and all(result.verdict != Verdict.FAIL for result in listed):
-        listed.append(
-            CheckResult(
-                "convergence", Verdict.INCONCLUSIVE, "no convergence check ran: promise 'converges' or 'neighborhood'"
-            )
-        )
-    return Validation(name_of(algorithm), listed)
+    has_failed = any(result.verdict == Verdict.FAIL for result in listed)
+    if only is None and not has_failed and not any(check.is_long and check.name in results for check in checks):
+        detail = "no convergence check ran: promise 'converges' or 'neighborhood'"
+        listed.append(CheckResult("convergence", Verdict.INCONCLUSIVE, detail))
+    if not is_searched or has_failed:
+        skipped = CheckResult(SEARCH.name, Verdict.SKIPPED, "an ordinary check failed")
+        return Validation(name_of(algorithm), listed + [skipped] * is_searched)
+    if own:
+        found = search_one(algorithm, own, seed)
+    else:
+        space = Space.of(algorithm, concerns(SCENARIOS["sampled-rows"], algorithm), seed)
+        found = search(algorithm, space, seed, thorough, _share(workers, 0.3, 1))
+    result = _result(SEARCH.name, found.finding(strict))
+    if result.verdict == Verdict.FAIL:
+        result = replace(result, script=next(limit.script for limit in found.limits if not limit.excuse))
+    return Validation(name_of(algorithm), [*listed, result], found)
 
 
 def _skipped(check: Check, algorithm: Algorithm) -> CheckResult:

@@ -36,12 +36,33 @@ _RIDGE = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """`planted` is the minimizer, where that is known without a solver."""
+
     problem: Problem
     network: Network
+    planted: Array | None = None
 
     @cached_property
     def optimum(self) -> Optimum:
-        return solve(self.problem)
+        if self.planted is None:
+            return solve(self.problem)
+        return Optimum(self.planted, float(self.problem.value(self.planted)), 0.0, 0.0, "planted")
+
+    @property
+    def minimizer(self) -> Array:
+        return self.optimum.point if self.planted is None else self.planted
+
+    @property
+    def accuracy(self) -> float:
+        """The distance within which the minimizer is known."""
+        return 1e-7 + 4 * float(np.sqrt(self.optimum.gap)) if self.planted is None else 0.0
+
+
+def changed(problem: Problem, **parts: Any) -> Problem:
+    kept = {
+        name: getattr(problem, name) for name in ("objective", "constraints", "regularizer", "noise", "start", "reach")
+    }
+    return Problem(**kept | parts)
 
 
 class _Parts:
@@ -141,8 +162,14 @@ class Scenario:
     promise: str | None = None
     call: str | None = None
 
-    def instance(self, seed: int, variant: int = 0, size: tuple[int, int] = FULL_SIZE) -> Instance:
-        return self.build(_Parts(generator(seed, "validation", self.name, variant), *size))
+    def instance(
+        self, seed: int, variant: int = 0, size: tuple[int, int] = FULL_SIZE, bounded: bool = False
+    ) -> Instance:
+        """If it must be `bounded`, one without constraints is put inside a ball."""
+        built = self.build(_Parts(generator(seed, "validation", self.name, variant), *size))
+        if bounded and built.problem.constraints is None:
+            return Instance(changed(built.problem, constraints=origin_ball(size[1], 2.0)), built.network)
+        return built
 
 
 SCENARIOS = {
@@ -162,7 +189,7 @@ SCENARIOS = {
             lambda p: Instance(p.problem(p.quadratics(0.5 * p.optimum), origin_ball(p.dim, 1.0)), p.fan()),
             frozenset({"unconstrained"}),
         ),
-        Scenario("split-constraints", _split, frozenset({"unconstrained", "shared_set"})),
+        Scenario("split-constraints", _split, frozenset({"unconstrained", "shared_set", "bounded_set"})),
         Scenario("time-varying-links", lambda p: Instance(p.problem(), p.turns()), frozenset({"static_network"})),
         Scenario(
             "directed", lambda p: Instance(p.problem(), p.digraph()), frozenset({"symmetric_weights"}), "directed"

@@ -1,26 +1,30 @@
 """Counterexamples as short Python scripts that use only the public interface."""
 
 import inspect
+import re
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm
-from theorylab.algorithms.catalog import ALGORITHMS, origin_of
+from theorylab.algorithms.catalog import ALGORITHMS, name_of, origin_of
+from theorylab.algorithms.compressors import Compressor
 from theorylab.algorithms.schedules import Schedule
 from theorylab.networks.base import PeriodicNetwork, StaticNetwork
-from theorylab.networks.random_links import EdgeFailure, PoissonGossip
+from theorylab.networks.random_links import EdgeFailure, EdgeGossip, PoissonGossip
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.noise import Noise
 from theorylab.problems.objectives import Quadratic, WeightedL1
 from theorylab.problems.penalties import Penalty
-from theorylab.problems.polyhedra import Slab
+from theorylab.problems.polyhedra import Box, Slab
 from theorylab.problems.problem import Problem
 from theorylab.problems.regularizers import Regularizer
 from theorylab.problems.samples import SampleLoss
 from theorylab.problems.sets import Ball
 from theorylab.theory.strategies import Case
+from theorylab.validation.scenarios import Instance
+from theorylab.validation.search.costs import Bent, BentObjective
 
 
 class Unwritable(Exception):
@@ -60,6 +64,8 @@ def code_of(value: Any) -> str:
         case Problem() if type(value.mirror).__name__ == "QuadraticMirror" and not value.drift:
             options = {name: getattr(value, name) for name in ("constraints", "regularizer", "noise", "start", "reach")}
             return _call("tl.Problem", value.objective, **options)
+        case BentObjective():
+            return "objective"
         case Quadratic():
             return _call("tl.Quadratic", value.hessians.tolist(), value.centers.tolist())
         case WeightedL1():
@@ -71,6 +77,8 @@ def code_of(value: Any) -> str:
             return _constraints_code(value)
         case Ball():
             return _call("tl.Ball", value.centers.tolist(), value.radii.tolist())
+        case Box():
+            return _call("tl.Box", value.lower.tolist(), value.upper.tolist())
         case Slab() if np.all(value.lower == -np.inf):
             return _call("tl.HalfSpace", value.normals.tolist(), value.upper.tolist())
         case Slab():
@@ -83,9 +91,11 @@ def code_of(value: Any) -> str:
             return _call("tl.PeriodicNetwork", [step.weights.toarray().tolist() for step in value.steps])
         case EdgeFailure():
             return _call("tl.EdgeFailure", value.adjacency.toarray().tolist(), 1 - value.rate)
+        case EdgeGossip() if type(value) is EdgeGossip:
+            return _call("tl.EdgeGossip", value.adjacency.toarray().tolist())
         case PoissonGossip():
             return _call("tl.PoissonGossip", value.adjacency.toarray().tolist(), value.calls.toarray().tolist())
-        case Case() | Schedule() | Penalty() | Regularizer() | Noise() if is_dataclass(value):
+        case Case() | Schedule() | Penalty() | Regularizer() | Noise() | Compressor() if is_dataclass(value):
             name = "strategies.Case" if isinstance(value, Case) else type(value).__name__
             return _call(f"tl.{name}", **{field.name: getattr(value, field.name) for field in fields(value)})
     raise Unwritable(type(value).__name__)
@@ -94,6 +104,8 @@ def code_of(value: Any) -> str:
 def _algorithm_code(algorithm: Algorithm) -> str:
     kind = type(algorithm)
     name = origin_of(algorithm) or next((name for name, make in ALGORITHMS.items() if make is kind), None)
+    if name_of(algorithm) in ALGORITHMS:
+        return _call("tl.algorithm", name_of(algorithm))
     try:
         if name is None and kind.__qualname__ == kind.__name__:
             name = f"{inspect.getfile(kind)}:{kind.__name__}"
@@ -117,21 +129,34 @@ def _script(summary: str, body: str) -> str:
     return f"{comment}\n" + "\n".join(imports) + f"\n\n{body}"
 
 
+def _costs_code(costs: Bent) -> str:
+    """Defines `objective`, from the source of the costs' classes."""
+    classes = "\n\n".join(inspect.getsource(kind) for kind in type(costs).__mro__[-2::-1])
+    bare = re.sub(r": Any| -> Any", "", classes)
+    parts = {name: value.tolist() for name, value in costs.parts.items()}
+    sizes = f"{len(costs.pull)}, {len(costs.center)}, costs.smoothness, costs.convexity"
+    return (
+        f"\n{bare}\n\ncosts = {_call(type(costs).__name__, **parts)}\n"
+        f"objective = tl.CustomObjective(costs.value, costs.gradient, {sizes})\n"
+        "objective.prox, objective.lipschitz = costs.prox, costs.lipschitz\n"
+    )
+
+
 def check_script(
-    algorithm: Algorithm, problem: Problem, network: Any, check: str, summary: str, seed: int, thorough: bool
+    algorithm: Algorithm, instance: Instance, check: str, summary: str, seed: int, thorough: bool = False
 ) -> str | None:
+    objective = instance.problem.objective
     try:
-        setting = (
-            f"algorithm = {_algorithm_code(algorithm)}\nproblem = {code_of(problem)}\nnetwork = {code_of(network)}\n"
-        )
+        setting = _costs_code(objective.costs) if isinstance(objective, BentObjective) else ""
+        setting += f"algorithm = {_algorithm_code(algorithm)}\n"
+        setting += f"problem = {code_of(instance.problem)}\nnetwork = {code_of(instance.network)}\n"
     except Unwritable:
         return None
-    call = f"only={check!r}, instance=(problem, network), seed={seed}" + ", thorough=True" * thorough
-    return _script(
-        summary,
-        f"{setting}\nreport = tl.check_algorithm(algorithm, {call})\nprint(report)\nraise SystemExit(0 if report else "
-        "1)\n",
-    )
+    parts = "problem, network" if instance.planted is None else "problem, network, minimizer"
+    setting += "" if instance.planted is None else f"minimizer = {instance.planted.tolist()}\n"
+    flags = ", thorough=True" * thorough + ", strict=True" * (check == "search")
+    call = f"tl.check_algorithm(algorithm, only={check!r}, instance=({parts}), seed={seed}{flags})"
+    return _script(summary, f"{setting}\nreport = {call}\nprint(report)\nraise SystemExit(0 if report else 1)\n")
 
 
 def claim_script(file: str, name: str, case: Any, summary: str) -> str | None:

@@ -1,0 +1,1 @@
+"""The search for the hard instance that breaks an algorithm."""

@@ -1,0 +1,150 @@
+"""The search itself, in parts that workers share. Each tries its recipes, and then climbs towards a fault."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from theorylab.algorithms.base import Algorithm, unmet
+from theorylab.chance import generator
+from theorylab.validation.scenarios import Instance
+from theorylab.validation.search import plans
+from theorylab.validation.search.guide import instability
+from theorylab.validation.search.outcomes import Outcome, examine
+from theorylab.validation.search.planting import instance_of
+from theorylab.validation.search.recipes import AXES, Recipe, Space
+
+PARTS = 6
+_MIXTURES = 36
+_CLIMBS = 10
+_GUIDED_STEPS = 50
+_EDGES = 6
+# In `Course.work`, for each part: about four seconds of steps. Only plain steps come near it.
+_BUDGET = 7e8
+_LINEAR_KEYS = (
+    "least",
+    "skew",
+    "bottleneck",
+    "condition",
+    "unlike",
+    "flat",
+    "smoothness",
+    "links",
+    "dwell",
+    "agents",
+    "ring",
+)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`caveat` is the algorithm's own warning about the instance, if it has one."""
+
+    recipe: Recipe
+    depth: float
+    outcome: Outcome
+    caveat: str | None
+
+
+def caveat_on(algorithm: Algorithm, instance: Instance) -> str | None:
+    """One that cannot be computed names nothing."""
+    try:
+        found = algorithm.caveats(instance.problem, instance.network)
+        return (found if isinstance(found, str) else "; ".join(map(str, found or ()))) or None
+    except (Exception, SystemExit):
+        return None
+
+
+class Hunter:
+    """Tries recipes, each at most once."""
+
+    def __init__(self, algorithm: Algorithm, space: Space, seed: int) -> None:
+        self.algorithm, self.space, self.seed = algorithm, space, seed
+        self.attempts: dict[Recipe, Attempt] = {}
+        self.work = 0.0
+
+    def attempt(self, recipe: Recipe, depth: float = 1.0) -> Attempt | None:
+        """None if the instance lacks something that the algorithm requires."""
+        if recipe not in self.attempts or self.attempts[recipe].depth < depth:
+            instance = instance_of(recipe)
+            if unmet(self.algorithm, instance.problem, instance.network):
+                return None
+            outcome = examine(self.algorithm, instance, self.seed, depth)
+            self.attempts[recipe] = Attempt(recipe, depth, outcome, caveat_on(self.algorithm, instance))
+            self.work += outcome.work
+        return self.attempts[recipe]
+
+    def is_named(self, recipe: Recipe) -> bool:
+        return caveat_on(self.algorithm, instance_of(recipe)) is not None
+
+
+def _guided(hunter: Hunter, rng: np.random.Generator) -> Recipe | None:
+    """The least stable instance that a climb finds, among those that no caveat names."""
+    space = hunter.space
+    keys = [key for key in _LINEAR_KEYS if len(space.ladders[key]) > 1]
+    best, height = None, -np.inf
+    for _ in range(_GUIDED_STEPS):
+        recipe = plans.nearby(space, best or space.changed(space.mild, unlike="rotated", condition=30.0), keys, rng)
+        if recipe.agents > 16 or recipe.links in ("random", "gossip") or hunter.is_named(recipe):
+            continue
+        value = instability(hunter.algorithm, instance_of(recipe))
+        if value is None and best is None:
+            return None
+        if value is not None and value > height:
+            best, height = recipe, value
+    return best
+
+
+def _edge(hunter: Hunter, recipe: Recipe, key: str) -> Recipe | None:
+    """Going from the mildest value of this feature towards the recipe's, the last instance that no caveat names."""
+    way = hunter.space.between(recipe, key)
+    free, named = 0, len(way) - 1
+    if hunter.is_named(way[free]):
+        return None
+    while named - free > 1:
+        middle = (free + named) // 2
+        free, named = (free, middle) if hunter.is_named(way[middle]) else (middle, named)
+    return way[free]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    algorithm: Algorithm
+    space: Space
+    seed: int
+    part: int
+    plan: Mapping[Recipe, float]
+    effort: int
+
+    label = "search"
+
+    def run(self) -> list[Attempt]:
+        hunter, rng = Hunter(self.algorithm, self.space, self.seed), generator(self.seed, "campaign", self.part)
+
+        def attempt(recipe: Recipe | None, depth: float = 1.0, share: float = 1.0) -> None:
+            if recipe and hunter.work < share * self.effort * _BUDGET:
+                hunter.attempt(recipe, depth * self.effort)
+
+        for recipe, depth in self.plan.items():
+            attempt(recipe, depth, 0.7)
+        for _ in range(self.effort):
+            attempt(_guided(hunter, rng), 4.0)
+        for _ in range(self.effort * _MIXTURES):
+            attempt(plans.mixture(self.space, rng), share=0.85)
+        # A caveat that is too lax shows just outside what it names.
+        named = [each.recipe for each in hunter.attempts.values() if each.caveat and each.outcome.is_fault]
+        for recipe in named[:_EDGES]:
+            for key in (key for key in self.space.features(recipe) if AXES[key].noun):
+                attempt(_edge(hunter, recipe, key), 4.0)
+        keys = [key for key in AXES if len(self.space.ladders[key]) > 1 and (AXES[key].noun or key == "unlike")]
+        for _ in range(self.effort * _CLIMBS):
+            free = [each for each in hunter.attempts.values() if not each.caveat]
+            strained = sorted(free, key=lambda each: -each.outcome.strain)[:3]
+            if strained:
+                attempt(plans.nearby(self.space, strained[rng.integers(len(strained))].recipe, keys, rng))
+        return list(hunter.attempts.values())
+
+
+def campaigns(algorithm: Algorithm, space: Space, seed: int, thorough: bool) -> list[Campaign]:
+    plan = list(plans.planned(space).items())
+    return [Campaign(algorithm, space, seed, part, dict(plan[part::PARTS]), 1 + thorough) for part in range(PARTS)]

@@ -1,0 +1,123 @@
+"""Runs the whole search, and sums it up."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+from theorylab.algorithms.base import Algorithm
+from theorylab.sweeps.sweep import Workers, spread
+from theorylab.validation.finding import Finding, failed, passed, undecided
+from theorylab.validation.scenarios import Instance
+from theorylab.validation.search import plans
+from theorylab.validation.search.campaigns import Attempt, Campaign, Hunter, campaigns, caveat_on
+from theorylab.validation.search.limits import Limit, circumstances, limit_on, limits_of
+from theorylab.validation.search.outcomes import FAULTS, examine
+from theorylab.validation.search.recipes import AXES, Space
+
+_NEARLY_ALL = 0.9
+
+
+@dataclass(frozen=True)
+class Search:
+    """Attributes:
+    outcomes: how many instances ended in each way.
+    warned: the instances that the algorithm's caveats name; `excused` counts the faults among them.
+    uncompiled: the instances that were run by the plain step, and so more briefly.
+    axes: for each, the number of instances that were hard on it.
+    map: the outcome at each least eigenvalue and condition number.
+    """
+
+    limits: Sequence[Limit]
+    outcomes: Mapping[str, int]
+    warned: int
+    excused: int
+    uncompiled: int
+    notes: Sequence[str] = ()
+    axes: Mapping[str, int] = field(default_factory=dict)
+    map: Mapping[tuple[float, float], str] = field(default_factory=dict)
+
+    @property
+    def instances(self) -> int:
+        return sum(self.outcomes.values())
+
+    def __str__(self) -> str:
+        count = self.outcomes.get
+        faults = sum(count(kind, 0) for kind in FAULTS)
+        text = (
+            f"of {self.instances:,} hard instance(s), {count('converges', 0):,} converge, {faults:,} fail and "
+            f"{count('slow', 0) + count('transient', 0):,} are too slow to tell; "
+        )
+        return text + (
+            f"its caveats name {self.warned:,} and excuse the {self.excused:,} of those that fail"
+            if self.warned
+            else "none is excused"
+        )
+
+    def finding(self, strict: bool) -> Finding:
+        binding = [limit for limit in self.limits if not limit.excuse]
+        if strict and binding:
+            return failed(str(self), None, None, "; ".join(f"it {limit.detail}" for limit in binding))
+        if strict and self.warned >= _NEARLY_ALL * self.instances:
+            return undecided(f"{self}, which leaves too few to judge it by")
+        return passed(str(self))
+
+
+def _summary(attempts: Sequence[Attempt], limits: Sequence[Limit]) -> Search:
+    return Search(
+        limits,
+        Counter(each.outcome.kind for each in attempts),
+        sum(bool(each.caveat) for each in attempts),
+        sum(bool(each.caveat) and each.outcome.is_fault for each in attempts),
+        sum(not each.outcome.compiled and bool(each.outcome.steps) for each in attempts),
+    )
+
+
+def search_one(
+    algorithm: Algorithm, instance: Instance, seed: int, axis: str = "instance", where: str = "on this instance"
+) -> Search:
+    outcome = examine(algorithm, instance, seed, plans.DEEP)
+    detail = f"{FAULTS.get(outcome.kind)} {where}: {outcome}"
+    limit = limit_on(algorithm, instance, seed, axis, detail, outcome) if outcome.is_fault else None
+    is_named = caveat_on(algorithm, instance) is not None
+    return Search(
+        [limit] if limit else [], {outcome.kind: 1}, is_named, is_named and outcome.is_fault, not outcome.compiled
+    )
+
+
+def _limits(item: tuple[Hunter, list[Attempt]]) -> list[Limit]:
+    return limits_of(*item)
+
+
+def _notes(space: Space, attempts: Sequence[Attempt]) -> list[str]:
+    notes = []
+    if transients := [each.recipe for each in attempts if each.outcome.kind == "transient"]:
+        example = circumstances(space, min(transients, key=lambda recipe: len(space.features(recipe))))
+        notes.append(
+            f"on {len(transients)} instance(s), such as {example}, its early steps are so long that the iterates blow "
+            "up; its late steps are stable, so that is a transient and no limit"
+        )
+    if plain := [each.outcome for each in attempts if not each.outcome.compiled and each.outcome.steps]:
+        reason = next((f" ({outcome.note})" for outcome in plain if outcome.note), "")
+        notes.append(
+            f"the search was smaller than usual: {len(plain)} of its {len(attempts)} instances ran uncompiled, for at "
+            f"most {max(outcome.steps for outcome in plain):,} steps{reason}"
+        )
+    return notes
+
+
+def search(algorithm: Algorithm, space: Space, seed: int, thorough: bool, workers: Workers) -> Search:
+    parts = spread(Campaign.run, campaigns(algorithm, space, seed, thorough), workers)
+    attempts = list({each.recipe: each for part in parts for each in part}.values())
+    # A worker has the compiler loaded already.
+    faulty = [(Hunter(algorithm, space, seed), attempts)] * any(each.outcome.is_fault for each in attempts)
+    limits = [limit for found in spread(_limits, faulty, replace(workers, progress=None)) for limit in found]
+    kinds = {each.recipe: each.outcome.kind for each in attempts}
+    cells = {cell: plans.map_recipe(space, *cell) for cell in product(plans.MAP_EIGENVALUES, plans.MAP_CONDITIONS)}
+    hard = Counter(key for each in attempts for key in space.features(each.recipe))
+    return replace(
+        _summary(attempts, limits),
+        notes=_notes(space, attempts),
+        axes={axis.name: hard[key] for key, axis in AXES.items()},
+        map={cell: kinds[recipe] for cell, recipe in cells.items() if recipe in kinds},
+    )

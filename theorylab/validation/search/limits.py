@@ -1,0 +1,175 @@
+"""From faults to limits: what each one needs, found by undoing one hard feature at a time, and where it begins."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from theorylab.algorithms.base import REQUIREMENTS, Algorithm
+from theorylab.validation.finding import Curve
+from theorylab.validation.scenarios import Instance
+from theorylab.validation.scripts import check_script
+from theorylab.validation.search.campaigns import Attempt, Hunter, caveat_on
+from theorylab.validation.search.outcomes import FAULTS, Outcome, examine, is_confirmed
+from theorylab.validation.search.plans import DEEP
+from theorylab.validation.search.planting import instance_of
+from theorylab.validation.search.recipes import AXES, RULED_OUT, Recipe, Space
+from theorylab.validation.search.weights import network_of
+
+Needs: TypeAlias = frozenset[tuple[str, bool]]
+_MOST_REDUCTIONS = 12
+# In `Course.work`. Once it is spent, a limit is given at the instance where it was found.
+_BUDGET = 2e9
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Attributes:
+    axis: the hard feature that it needs, or "none" if the mildest instance shows it.
+    detail: what goes wrong, and where that begins.
+    script: Python source that reproduces it.
+    excuse: the algorithm's caveat about that instance, if it has one.
+    curve: steps, with the worst agent's distance from the optimum.
+    """
+
+    axis: str
+    detail: str
+    script: str | None
+    excuse: str | None = None
+    curve: Curve = field(default=(), repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return f"limit ({self.axis}): {self.detail}" + (
+            f"\n  excused by its caveat: {self.excuse}" if self.excuse else ""
+        )
+
+
+def _needs(space: Space, recipe: Recipe) -> Needs:
+    """Its features, each with the side of the mild value that it lies on."""
+    features = space.features(recipe).items()
+    return frozenset((key, bool(AXES[key].noun) and value > getattr(space.mild, key)) for key, value in features)
+
+
+def _measure(recipe: Recipe, key: str) -> Any:
+    return float(f"{network_of(recipe).gap:.2g}") if key == "bottleneck" else getattr(recipe, key)
+
+
+def _phrase(recipe: Recipe, key: str) -> str:
+    axis, value = AXES[key], _measure(recipe, key)
+    return f"where {axis.noun} is {value:,g}" if axis.noun else axis.phrases[value]
+
+
+def circumstances(space: Space, recipe: Recipe) -> str:
+    return ", ".join(_phrase(recipe, key) for key in space.features(recipe)) or "on the mildest instance"
+
+
+def _worded(space: Space, found: Attempt, onset: tuple[str, Recipe] | None) -> str:
+    recipe, features = found.recipe, space.features(found.recipe)
+    phrases = {key: _phrase(recipe, key) for key in features}
+    if onset:
+        key, sound = onset
+        side = "above" if _measure(recipe, key) > _measure(sound, key) else "below"
+        phrases[key] = f"once {AXES[key].noun} is {side} {_measure(sound, key):,g}"
+    text = f"{FAULTS[found.outcome.kind]} {', '.join(phrases.values())}"
+    if not features:
+        text += f"even on the mildest instance: {found.outcome}"
+    elif found.outcome.kind == "crashes":
+        text += f": {found.outcome}"
+    # Undoing the skew keeps the weights' symmetric part, so that experiment stands whatever else is needed.
+    alone = "skew" if "skew" in features else next(iter(features)) if len(features) == 1 else None
+    words = [word for word, (key, out) in RULED_OUT.items() if key == alone and features[key] in out]
+    words = [word for word in words if word != "bounded_set"]
+    return f"relies on {REQUIREMENTS[words[-1]]}, which `requires` omits ({words[-1]}): it {text}" if words else text
+
+
+def limit_on(
+    algorithm: Algorithm, instance: Instance, seed: int, axis: str, detail: str, outcome: Outcome
+) -> Limit | None:
+    """None unless the plain step confirms it."""
+    if not is_confirmed(algorithm, instance, seed, outcome):
+        return None
+    script = check_script(algorithm, instance, "search", f"It {detail}.\nHere, {outcome}.", seed)
+    return Limit(axis, detail, script, caveat_on(algorithm, instance), outcome.curve)
+
+
+class _Reducer:
+    def __init__(self, hunter: Hunter) -> None:
+        self.hunter, self.space = hunter, hunter.space
+
+    def _fault(self, recipe: Recipe, like: Attempt) -> Attempt | None:
+        found = self.hunter.attempt(recipe, like.depth) if self.hunter.work < _BUDGET else None
+        return found if found and found.outcome.is_fault else None
+
+    def reduced(self, found: Attempt) -> Attempt:
+        """Without the features that it does not need. A fault that no caveat names stays so."""
+        before = None
+        while before is not found:
+            before = found
+            for key in reversed(self.space.features(found.recipe)):
+                undone = self.space.undone(found.recipe, key)
+                simpler = self._fault(undone, found) if undone != found.recipe else None
+                if simpler and (found.caveat or not simpler.caveat):
+                    found = simpler
+        return found
+
+    def onset(self, found: Attempt) -> tuple[str, Recipe] | None:
+        """The first of its numbers, and the last recipe along that axis that shows no fault."""
+        key = next((key for key in self.space.features(found.recipe) if AXES[key].noun), None)
+        if key is None:
+            return None
+        way = self.space.between(found.recipe, key)
+        sound, faulty = 0, len(way) - 1
+        if self._fault(way[0], found):
+            return None
+        while faulty - sound > 1:
+            middle = (sound + faulty) // 2
+            sound, faulty = (sound, middle) if self._fault(way[middle], found) else (middle, faulty)
+        return (key, way[sound]) if self.hunter.work < _BUDGET else None
+
+    def limit(self, found: Attempt) -> Limit | None:
+        """Its script holds the smallest instance that shows it."""
+        algorithm, seed, recipe = self.hunter.algorithm, self.hunter.seed, found.recipe
+        features = self.space.features(recipe)
+        axis = AXES[next(iter(features))].name if features else "none"
+        detail = _worded(self.space, found, self.onset(found))
+        smaller = (
+            [{"agents": 2, "dim": 1}, {"agents": 2}] if found.outcome.compiled and "agents" not in features else []
+        )
+        for size in [*smaller[bool({"dim", "sets", "flat", "regularizer"} & features.keys()) :], {}]:
+            instance = instance_of(self.space.changed(recipe, **size))
+            if (caveat_on(algorithm, instance) is None) != (found.caveat is None):
+                continue
+            outcome = examine(algorithm, instance, seed, DEEP) if size else found.outcome
+            if outcome.kind == found.outcome.kind and (
+                limit := limit_on(algorithm, instance, seed, axis, detail, outcome)
+            ):
+                return limit
+        return None
+
+
+def limits_of(hunter: Hunter, attempts: Iterable[Attempt]) -> list[Limit]:
+    """One for each axis, and one more where a caveat excuses some of its faults but not all."""
+    hunter.attempts |= {each.recipe: each for each in attempts}
+    reducer, space = _Reducer(hunter), hunter.space
+    known: list[tuple[Needs, bool]] = []
+    limits: dict[tuple[str, bool], Limit] = {}
+    done: set[Recipe] = set()
+
+    def is_explained(each: Attempt) -> bool:
+        needs = _needs(space, each.recipe)
+        return any(part <= needs and (bool(each.caveat) or not is_excused) for part, is_excused in known)
+
+    for _ in range(_MOST_REDUCTIONS):
+        faults = [
+            a for a in hunter.attempts.values() if a.outcome.is_fault and a.recipe not in done and not is_explained(a)
+        ]
+        if not faults:
+            break
+        first = min(faults, key=lambda each: (bool(each.caveat), len(space.features(each.recipe)), each.outcome.steps))
+        found = reducer.reduced(first)
+        done |= {first.recipe, found.recipe}
+        place = next(iter(space.features(found.recipe)), ""), bool(found.caveat)
+        limit = None if is_explained(found) else limits.get(place) or reducer.limit(found)
+        if limit:
+            limits[place] = limit
+            known.append((_needs(space, found.recipe), bool(found.caveat)))
+    return list(limits.values())

@@ -1,0 +1,203 @@
+"""The space that is searched. A recipe names an instance by how it departs from the mildest one."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from theorylab.algorithms.base import Algorithm, promises, requirements
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The defaults make the mildest instance. `AXES` says what each field means; `draw` picks the random details."""
+
+    skew: float = 0.0
+    links: str = "fixed"
+    shape: str = "quadratic"
+    flat: bool = False
+    sets: str = "none"
+    noise: float = 0.0
+    regularizer: float = 0.0
+    least: float = 0.0
+    smoothness: float = 1.0
+    spread: float = 1.0
+    multiplier: float = 1.0
+    angle: float = 90.0
+    bottleneck: float = 1.0
+    agents: int = 4
+    condition: float = 2.0
+    size: float = 1.0
+    start: float = 1.0
+    dim: int = 2
+    ring: bool = False
+    unlike: str = "alike"
+    dwell: int = 1
+    width: float = 0.3
+    draw: int = 0
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Attributes:
+    ladder: its values, in order if they are numbers.
+    noun: what a number on it measures; `phrases` words any other value.
+    extent: the range that is searched, in words.
+    """
+
+    name: str
+    ladder: Sequence[Any]
+    extent: str
+    noun: str = ""
+    phrases: Mapping[Any, str] = field(default_factory=dict)
+
+
+def _decades(low: float, high: float) -> tuple[float, ...]:
+    steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    values = (float(f"{step}e{power}") for power in range(-4, 5) for step in steps)
+    return tuple(value for value in values if low <= value <= high)
+
+
+def _named(name: str, extent: str, mild: Any, phrases: Mapping[Any, str]) -> Axis:
+    return Axis(name, (mild, *phrases), extent, phrases=phrases)
+
+
+_SCALES, _SCALE_WORDS = _decades(1e-3, 1e3), "0.001 to 1,000"
+SWITCHING = ("turns", "pauses")
+BENT = ("huber", "dip", "bowl", "one-sided", "log-sum-exp")
+NARROW = ("wedge", "split-wedge", "split-balls")
+BOUNDED = ("roomy-ball", "ball", "box", "split-balls")
+_LINKS = {
+    "turns": "on links that take turns",
+    "pauses": "on links that all pause now and then",
+    "random": "where one random pair averages in each step",
+    "directed": "on a directed graph",
+    "gossip": "under Poisson gossip",
+}
+_SHAPES = {
+    "huber": "on Huber costs",
+    "dip": "on costs whose curvature dips on the way to the optimum",
+    "bowl": "on costs that are stiffer away from the optimum",
+    "one-sided": "on costs that are stiffer on one side of the optimum",
+    "log-sum-exp": "on log-sum-exp costs",
+    "kinked": "on costs with a kink at the optimum",
+    "rows": "on drawn rows of data",
+}
+_SETS = {
+    "roomy-ball": "with the optimum inside a ball",
+    "ball": "with the optimum on a ball's edge",
+    "box": "with the optimum on a box's face",
+    "wedge": "with the optimum at the tip of a wedge",
+    "split-wedge": "where agents hold different sides of a wedge",
+    "split-balls": "where agents hold different balls",
+}
+_UNLIKE = {
+    "alternating": "where stiff and soft agents alternate",
+    "halves": "where half of the network is stiff and half is soft",
+    "one-stiff": "where one agent is stiffer than the rest",
+    "rotated": "where the agents are stiff in different directions",
+}
+# By the field of `Recipe`, in its order. A limit takes the name of the first axis that it needs.
+AXES = {
+    "skew": Axis("asymmetry", [n / 20 for n in range(21)], "up to a one-way ring", "the links' one-way share"),
+    "links": _named("switching", "links that change from step to step, or run one way", "fixed", _LINKS),
+    "shape": _named("cost-shape", "costs that are not quadratic", "quadratic", _SHAPES),
+    "flat": _named("flat-costs", "no strong convexity", False, {True: "on costs that are flat in some direction"}),
+    "sets": _named("sets", "optima inside, on a face and in a corner", "none", _SETS),
+    "noise": Axis("noise", (0.0, *_SCALES), "up to 1,000 times the smoothness", "the noise over the smoothness"),
+    "regularizer": Axis("regularizer", (0.0, *_SCALES), "up to 1,000", "the regularizer over the smoothness"),
+    "least": Axis(
+        "least-eigenvalue",
+        (-0.999, -0.998, -0.995, *(n / 100 for n in range(-99, 1))),
+        "0 to -0.999",
+        "W's least eigenvalue",
+    ),
+    "smoothness": Axis("smoothness", _SCALES, _SCALE_WORDS, "the smoothness"),
+    "spread": Axis(
+        "gradients-at-optimum", _SCALES, _SCALE_WORDS, "an agent's gradient at the optimum, over the smoothness,"
+    ),
+    "multiplier": Axis("multiplier", _SCALES, _SCALE_WORDS, "the constraints' force over the smoothness"),
+    "angle": Axis("angle", (*_decades(1, 80), 90.0), "90 to 1 degrees", "the sets' angle in degrees"),
+    "bottleneck": Axis("gap", _decades(1e-3, 1), "a cut with down to 0.001 of the usual weight", "the gap"),
+    "agents": Axis("agents", (4, 8, 16, 32, 64), "4 to 64", "the number of agents"),
+    "condition": Axis("condition-number", _decades(2, 1e4), "2 to 10,000", "the condition number"),
+    "size": Axis("optimum-size", _SCALES, _SCALE_WORDS, "the optimum's norm"),
+    "start": Axis("start", _SCALES, _SCALE_WORDS, "the start's distance"),
+    "dim": _named("dimension", "2 and 12", 2, {12: "in 12 dimensions"}),
+    "ring": _named("graph", "hypercubes and rings", False, {True: "on a ring"}),
+    "unlike": _named("unlike-agents", "curvatures that differ by up to the condition number", "alike", _UNLIKE),
+    "dwell": Axis("dwell", (1, 2, 3, 4), "1 to 4", "the number of steps between switches"),
+    "width": Axis("bend", _decades(1e-2, 3), "0.01 to 3", "the bend's width over the start's distance"),
+}
+# The values that each word of `requires` rules out.
+RULED_OUT: dict[str, tuple[str, Collection[Any]]] = {
+    "static_network": ("links", (*SWITCHING, "random", "gossip")),
+    "smooth": ("shape", ("kinked",)),
+    "strongly_convex": ("flat", (True,)),
+    "unconstrained": ("sets", tuple(_SETS)),
+    "shared_set": ("sets", ("split-wedge", "split-balls")),
+    "bounded_set": ("sets", ("none", "wedge", "split-wedge")),
+    "symmetric_weights": ("skew", AXES["skew"].ladder[1:]),
+    "exact_gradients": ("noise", _SCALES),
+}
+_ONLY_IF_PROMISED: dict[str, tuple[str, Collection[Any]]] = {
+    "directed": ("links", ("directed",)),
+    "asynchronous": ("links", ("gossip",)),
+    "noisy_gradients": ("noise", _SCALES),
+    "composite": ("regularizer", _SCALES),
+}
+
+
+@dataclass(frozen=True)
+class Space:
+    """The recipes that an algorithm's `requires` and `promises` allow."""
+
+    mild: Recipe
+    ladders: Mapping[str, Sequence[Any]]
+
+    @classmethod
+    def of(cls, algorithm: Algorithm, draws_rows: bool, seed: int) -> "Space":
+        needs, made = requirements(algorithm), promises(algorithm)
+        barred = [RULED_OUT[word] for word in needs & RULED_OUT.keys()]
+        barred += [values for word, values in _ONLY_IF_PROMISED.items() if word not in made]
+        barred += [("links", ("directed",))] * ("symmetric_weights" in needs)
+        barred += [("shape", ("rows",))] * (not draws_rows)
+        ladders = {
+            key: [value for value in axis.ladder if not any(key == at and value in out for at, out in barred)]
+            for key, axis in AXES.items()
+        }
+        return cls(Recipe(sets=(ladders["sets"] or ["none"])[0], draw=1000 * seed), ladders)
+
+    def features(self, recipe: Recipe) -> dict[str, Any]:
+        """Where it departs from the mildest."""
+        return {key: getattr(recipe, key) for key in AXES if getattr(recipe, key) != getattr(self.mild, key)}
+
+    def allows(self, features: Mapping[str, Any]) -> bool:
+        return all(value in self.ladders[key] for key, value in features.items())
+
+    def changed(self, recipe: Recipe, **changes: Any) -> Recipe:
+        """Fields that have no effect on the instance go back to their mild values."""
+        new = replace(recipe, **changes)
+        is_weighted = new.links in ("fixed", *SWITCHING)
+        idle = {
+            "skew": new.links not in ("fixed", "pauses") or new.agents == 2,
+            "least": not is_weighted,
+            "bottleneck": not is_weighted,
+            "dwell": new.links not in SWITCHING,
+            "ring": new.agents <= 4 and is_weighted,
+            "width": new.shape not in BENT,
+            "angle": new.sets not in NARROW,
+            "multiplier": new.sets in ("none", "roomy-ball"),
+            "regularizer": new.sets not in ("none", "roomy-ball"),
+            "flat": new.shape == "rows",
+        }
+        return replace(new, **{f.name: getattr(self.mild, f.name) for f in fields(new) if idle.get(f.name)})
+
+    def undone(self, recipe: Recipe, key: str) -> Recipe:
+        return self.changed(recipe, **{key: getattr(self.mild, key)})
+
+    def between(self, recipe: Recipe, key: str) -> list[Recipe]:
+        """From the recipe with this feature undone to the recipe itself."""
+        ladder = list(self.ladders[key])
+        first, last = ladder.index(getattr(self.mild, key)), ladder.index(getattr(recipe, key))
+        values = ladder[first : last + 1] if first <= last else ladder[last : first + 1][::-1]
+        return [self.changed(recipe, **{key: value}) for value in values]
