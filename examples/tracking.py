@@ -1,6 +1,6 @@
 """A sound variant: gradient tracking that steps first and mixes afterwards.
 
-Check it with `theorylab validate examples/tracking.py:AdaptThenTrack`.
+Check it with `theorylab validate examples/tracking.py:AdaptThenTrack --strict`.
 """
 
 import theorylab as tl
@@ -14,6 +14,6 @@ class AdaptThenTrack(tl.Algorithm):
         return {"x": x0, "y": env.subgradient(x0), "g": env.subgradient(x0)}
 
     def step(self, state, env):
-        x = env.mix(state["x"] - 0.2 / env.smoothness * state["y"])
+        x = env.mix(state["x"] - 0.2 * env.margin**2 / env.smoothness * state["y"])
         g = env.subgradient(x)
         return {"x": x, "y": env.mix(state["y"] + g - state["g"]), "g": g}

@@ -1,9 +1,13 @@
 """What `check_algorithm` and the pytest hook do with the checks' results."""
 
+import sys
+
+import numpy as np
 import pytest
 
 import theorylab as tl
 from tests.validation import broken_variants as broken
+from tests.validation.hard_variants import FrankWolfe, PapersChoco
 from tests.validation.sound_variants import TinySteps
 from theorylab.validation.scenarios import SCENARIOS, SMALLER_SIZES
 
@@ -28,9 +32,67 @@ def test_failure_is_shrunk_and_its_script_reproduces_it(variant, capsys):
 
 def test_exception_is_shown_at_the_users_line_and_stops_the_other_checks():
     first, *rest = check(broken.ForgetsAKey).checks
+    assert first.name == "contract:runs"
     assert "broken_variants.py, line" in first.detail
     assert "KeyError" in first.detail
     assert {result.verdict for result in rest} == {"skipped"}
+
+
+def test_a_wrong_shape_is_no_crash():
+    runs, shapes = check(broken.DropsAnAxis, only=["contract:runs", "contract:shapes"]).checks
+    assert (runs.verdict, shapes.verdict) == ("pass", "fail")
+
+
+@pytest.mark.parametrize("method", ["init", "step", "estimate", "caveats"])
+def test_exiting_anywhere_is_a_failure(method):
+    result = check(type("Leaves", (broken.Subgradient,), {method: lambda *arguments: sys.exit(0)}))
+    assert (result.verdict, result.checks[0].name) == ("fail", "contract:runs")
+    assert "SystemExit" in result.checks[0].detail
+
+
+def test_exiting_late_in_a_worker_is_a_failure():
+    class Leaves(broken.Tracking):
+        def step(self, state, env):
+            return sys.exit(0) if env.k == 77 else super().step(state, env)
+
+    result = tl.check_algorithm(Leaves, only="convergence", workers=tl.Workers(jobs=2))
+    assert result.verdict == "fail" and "SystemExit" in str(result)
+
+
+def bowls(curvature, agents):
+    return tl.Problem(tl.Quadratic([[[curvature]]] * agents, np.arange(agents)[:, None]))
+
+
+ONE_WAY = 0.5 * (np.eye(32) + np.roll(np.eye(32), 1, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("variant", "instance", "cause"),
+    [
+        (broken.Tracking, (bowls(50.0, 3), "path:3"), "the smoothness, 50"),
+        (broken.Tracking, (bowls(1.0, 32), tl.network(weights=ONE_WAY)), "asymmetry"),
+        (broken.Tracking, (bowls(1.0, 2), tl.network(weights=[[0.1, 0.9], [0.9, 0.1]])), "least eigenvalue, -0.8"),
+        (broken.TracksNoise, None, "noise"),
+        (broken.TracksDrawnRows, None, "drawn rows"),
+        (broken.CompressesWithoutMemory, None, "compression"),
+        (broken.AveragesDualsOnSplitSets, None, "different sets"),
+    ],
+)
+def test_the_cause_is_found_by_experiment(variant, instance, cause):
+    (result,) = check(variant, only=getattr(variant, "caught_by", broken.UNLIKE), instance=instance).checks
+    assert cause in result.cause
+
+
+def test_a_slow_method_gets_its_verdict_from_longer_runs():
+    (result,) = check(PapersChoco, only=broken.UNLIKE).checks
+    assert result.verdict == "pass", str(result)
+    assert result.curve[-1][0] > 2**18
+
+
+def test_a_method_that_needs_a_bounded_set_is_given_one():
+    assert check(FrankWolfe, only=["contract", broken.UNLIKE])
+    with pytest.raises(tl.InputError, match="bounded"):
+        tl.run(FrankWolfe, bowls(1.0, 3), "path:3", 5)
 
 
 def test_no_convergence_check_is_no_pass():

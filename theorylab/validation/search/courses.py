@@ -21,8 +21,8 @@ STRIDE = 24 * SAMPLES
 # A multiple of every short period.
 _LEAP = 1_008_000
 _EPSILON = float(np.finfo(float).eps)
-# Work is counted in numbers that a compiled loop updates. A plain step costs about as much as this many.
-_PLAIN_STEP = 5000
+# Work is counted in numbers that a compiled loop updates. A step itself costs about as much as this many.
+_COMPILED_STEP, _PLAIN_STEP = 6, 5000
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,9 @@ class Course:
         simulation = simulation or self.simulation
         simulation.advance(steps)
         numbers = self.instance.problem.agents * self.instance.problem.dim
-        self.work += steps * self._weight * (numbers if simulation.compiled else _PLAIN_STEP + 4 * numbers)
+        self.work += (
+            steps * self._weight * (_COMPILED_STEP + numbers if simulation.compiled else _PLAIN_STEP + 4 * numbers)
+        )
 
     _weight = 1.0
 

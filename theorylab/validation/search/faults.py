@@ -175,11 +175,15 @@ def _stays_apart(course: Course, apart: float) -> bool:
 
 def _is_held(course: Course, error: Array) -> bool:
     """Whether the error is kept up, and not left over: the answers follow a problem that moves, or they have frozen."""
-    shift = -2 * error
-    late = course.response(shift, -WINDOW)
-    if norm(late - shift) <= 0.4 * norm(shift):
-        return True
-    return bool(norm(late) < 1e-9 * norm(shift) and norm(course.response(shift, 0)) > 1e-2 * norm(shift))
+    away, toward = -2 * error, error
+    late = course.response(away, -WINDOW)
+    has_stopped = norm(np.diff(_positions(course)[-2:].mean(axis=1), axis=0))[0] < 1e-9 * norm(error)
+    if norm(late - away) > 0.4 * norm(away):
+        return bool(
+            has_stopped and norm(late) < 1e-9 * norm(away) and norm(course.response(away, 0)) > 1e-2 * norm(away)
+        )
+    # At the rim of a flat stretch the answers are dragged one way, and creep the other. In a dead zone they stop.
+    return bool(has_stopped or norm(course.response(toward, -WINDOW) - toward) <= 0.4 * norm(toward))
 
 
 def _outlasts_leap(course: Course, away: float) -> bool:

@@ -24,7 +24,7 @@ FAULTS = {
 _BIAS, _LINEAR_BIAS = 1e-4, 1e-7
 _LEAST_STEPS = STRIDE * 2**faults.WINDOW
 # In `Course.work`: a usual run; one that looks suspect; and the most that its plain steps may take.
-_USUAL_WORK, _SUSPECT_WORK, _PLAIN_WORK = 6e5, 2e7, 3e8
+_USUAL_WORK, _SUSPECT_WORK, _PLAIN_WORK = 6e5, 1e7, 3e8
 _MIXING_TIMES = 200
 _SHORTER_STEPS = (1 / 64, 1 / 8)
 

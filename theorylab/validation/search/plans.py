@@ -18,7 +18,7 @@ _CROSSES: tuple[Mapping[str, Sequence[Any]], ...] = (
     {"shape": BENT, "condition": (25.0, 100.0, 1000.0), "width": (0.3, 0.03), "spread": (1e-3, 1.0)},
     {"skew": (0.5, 1.0), "ring": (True,), "agents": (8, 64), "least": (0.0, -0.9)},
     {"unlike": _UNLIKE, "condition": (30.0, 1e4), "least": (0.0, -0.99)},
-    {"links": SWITCHING, "dwell": (1, 2, 3, 4), "least": (0.0, -0.99)},
+    {"links": SWITCHING, "dwell": (1, 2, 3), "least": (0.0, -0.99)},
     {"links": _LINKS, "agents": (16,), "ring": (False, True), "flat": (False, True)},
     {"sets": _SETS, "multiplier": _ENDS},
     {"sets": NARROW, "angle": (20.0, 5.0, 1.0)},
@@ -66,7 +66,11 @@ def planned(space: Space) -> dict[Recipe, float]:
         ((place / len(cross), recipe) for cross in crosses for place, recipe in enumerate(cross)),
         key=lambda pair: pair[0],
     )
-    for recipe in [*_alone(space, [1]), *(recipe for _, recipe in mixed), *_alone(space, [1 / 3, 2 / 3])]:
+    for recipe in [
+        *_alone(space, [1]),
+        *(recipe for _, recipe in mixed),
+        *_alone(space, [1 / 2, 1 / 3, 2 / 3, 1 / 6, 5 / 6]),
+    ]:
         plan.setdefault(recipe, 1.0)
     for key in ("sets", "links", "shape", "unlike"):
         plan |= {space.changed(space.mild, spread=1e-3, **{key: value}): 4.0 for value in space.ladders[key]}

@@ -62,7 +62,8 @@ def _built(links: str, agents: int, ring: bool, least: float, bottleneck: float,
     weights = given * shares / max(1.0, shares.sum())
     matrix = _mixing(matchings, weights) + skew * weights.min() * (tour - tour.T)
     if links == "pauses":
-        return PeriodicNetwork([matrix] * dwell + [np.eye(agents)] * dwell)
+        # Step 1 is neither the first nor the last of a period, when a method that mixes now and then tends to do so.
+        return PeriodicNetwork([matrix if k == 1 else np.eye(agents) for k in range(dwell + 1)])
     return StaticNetwork(sp.csr_array(matrix))
 
 

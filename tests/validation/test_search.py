@@ -1,0 +1,147 @@
+"""The search finds faults, raises no false alarm where one is most tempting, and words what it found."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import theorylab as tl
+from tests.validation import hard_variants as hard
+from tests.validation.broken_variants import Subgradient, Tracking
+from theorylab.cli import run_command
+from theorylab.validation.search import campaigns, plans
+from theorylab.validation.search.guide import instability
+from theorylab.validation.search.planting import instance_of
+from theorylab.validation.search.recipes import AXES, Recipe, Space
+
+HERE = tl.Workers(jobs=1)
+KEYS = {axis.name: key for key, axis in AXES.items()}
+
+
+def hunter_of(algorithm):
+    algorithm = tl.algorithm(algorithm)
+    return campaigns.Hunter(algorithm, Space.of(algorithm, False, 0), 0)
+
+
+@pytest.fixture
+def small_search(monkeypatch):
+    """Only the recipes given, and no climbing."""
+
+    def shrink(*recipes):
+        monkeypatch.setattr(plans, "planned", lambda space: dict.fromkeys(recipes, 1.0))
+        for name in ("_MIXTURES", "_CLIMBS", "_GUIDED_STEPS"):
+            monkeypatch.setattr(campaigns, name, 0)
+
+    return shrink
+
+
+def search(algorithm, **options):
+    return tl.check_algorithm(algorithm, only="search", workers=HERE, **options)
+
+
+@pytest.mark.parametrize("variant", hard.LIMITED)
+def test_the_plan_holds_an_instance_that_breaks_it(variant):
+    hunter, key = hunter_of(variant), KEYS.get(variant.limited_by)
+    plan = [item for item in plans.planned(hunter.space).items() if not key or key in hunter.space.features(item[0])]
+    assert any(hunter.attempt(*item).outcome.is_fault for item in (plan if key else plan[:2]))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "features", "kind"),
+    [
+        ("random-projection", {"smoothness": 1e3}, "transient"),
+        (hard.CountsItsOwnSteps, {"smoothness": 1e3}, "transient"),
+        ("gossip-random-projection", {"smoothness": 1e3, "links": "gossip"}, "transient"),
+        # Long early steps bounce from side to side, and their average looks settled.
+        (hard.CountsItsOwnSteps, {"smoothness": 1e3, "sets": "box"}, "slow"),
+        ("markov-incremental", {"smoothness": 1e3, "sets": "roomy-ball", "start": 1e-3}, "slow"),
+        ("random-projection", {"smoothness": 1e-3, "start": 1e-3, "spread": 1e3}, "slow"),
+        ("projected-subgradient", {"sets": "split-wedge", "angle": 1.0, "multiplier": 1e3}, "slow"),
+        ("dual-averaging", {"shape": "bowl", "condition": 100.0}, "slow"),
+        (hard.ClipsEverLess, {"spread": 1e3}, "slow"),
+        (hard.TimidTracking, {"condition": 1e4, "bottleneck": 1e-3}, "slow"),
+        (hard.Corrected, {"size": 1e-3, "start": 1e3, "spread": 1e3, "condition": 100.0}, "converges"),
+        ("gradient-tracking", {"least": -0.8, "agents": 64}, "converges"),
+    ],
+)
+def test_no_false_alarm(algorithm, features, kind):
+    assert hunter_of(algorithm).attempt(Recipe(**features)).outcome.kind == kind
+
+
+def test_a_step_that_only_shrinks_to_a_constant_is_no_transient():
+    class Floored(Subgradient):
+        def alpha(self, env):
+            return 0.01 + 1 / (env.k + 1)
+
+    assert hunter_of(Floored).attempt(Recipe(smoothness=1e3)).outcome.kind == "diverges"
+
+
+def test_the_guide_changes_sign_where_tracking_becomes_unstable():
+    # With the step 0.1 at smoothness 1, that is where (1 + least)^2 / 2 = 0.1.
+    edge = np.sqrt(0.2) - 1
+    below, above = (instability(Tracking(), instance_of(Recipe(least=edge + shift))) for shift in (-0.001, 0.001))
+    assert above < 0 < below
+    assert instability(hard.ClipsGradients(), instance_of(Recipe(spread=30.0))) is None
+
+
+def test_a_limit_is_reduced_to_its_cause_and_begins_where_theory_says(small_search, capsys):
+    small_search(Recipe(), Recipe(least=-0.9, size=30.0, agents=16, shape="one-sided"))
+    result = search(Tracking)
+    assert result and result.headline == "Tracking: pass, with 1 limit"
+    (limit,) = result.limits
+    assert (limit.axis, limit.detail) == ("least-eigenvalue", "diverges once W's least eigenvalue is below -0.55")
+    assert search(Tracking, strict=True).verdict == "fail"
+    with pytest.raises(SystemExit, match="1"):
+        exec(limit.script, {})
+    with pytest.raises(SystemExit, match="0"):
+        exec(re.sub(r"algorithm = .*?\nproblem", "algorithm = 'nids'\nproblem", limit.script, flags=re.DOTALL), {})
+
+
+def test_the_script_of_a_cycle_stands_alone(small_search, tmp_path):
+    small_search(Recipe(shape="huber", condition=100.0))
+    (limit,) = search(hard.HeavyBall).limits
+    assert limit.axis == "cost-shape" and "cycles" in limit.detail and "condition number" in limit.detail
+    (tmp_path / "cycle.py").write_text(limit.script)
+    again = subprocess.run(
+        [sys.executable, tmp_path / "cycle.py"], capture_output=True, text=True, cwd=Path(__file__).parents[2]
+    )
+    assert (again.returncode, "cycles" in again.stdout) == (1, True), again.stderr
+
+
+@pytest.mark.parametrize(("edge", "verdict"), [(-0.5, "pass"), (-0.6, "fail"), (1.0, "inconclusive")])
+def test_a_caveat_excuses_only_what_it_names(edge, verdict, small_search):
+    class Careful(Tracking):
+        def caveats(self, problem, network):
+            return ["W swings too much"] * bool(np.linalg.eigvalsh(network.weights.toarray())[0] < edge)
+
+    small_search(Recipe(), Recipe(least=-0.9))
+    result = search(Careful, strict=True)
+    assert result.verdict == verdict
+    assert result.search.excused >= 1
+    assert search(Careful)
+
+
+def test_an_uncompiled_search_says_how_small_it_was(monkeypatch):
+    monkeypatch.setattr(campaigns, "_BUDGET", 1e7)
+    result = search(hard.Untraceable)
+    assert result.search.uncompiled == result.search.instances < 50
+    assert f"of its {result.search.instances} instances ran uncompiled" in result.notes[0]
+
+
+def test_the_command_writes_a_page(small_search, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    space = hunter_of("gradient-tracking").space
+    small_search(*(plans.map_recipe(space, least, 2.0) for least in (0.0, -0.99)))
+    line = "validate gradient-tracking --set alpha=0.1 --only search --strict --jobs 1 --json --out page"
+    assert run_command(line.split()) == 0
+    answer = json.loads(capfd.readouterr().out)
+    (limit,) = answer["limits"]
+    assert limit["axis"] == "least-eigenvalue" and limit["excuse"] and Path(limit["script"]).is_file()
+    assert {"index.html", "map.png", "counterexamples.png", "results.json"} <= {
+        path.name for path in Path("page").iterdir()
+    }
+    assert [path.name for path in tmp_path.iterdir()] == ["page"]
