@@ -12,7 +12,7 @@ from theorylab.reporting.webpage import fragment_html
 from theorylab.studies.compare import paid
 from theorylab.studies.cost_figures import cost_figures
 from theorylab.theory.claim import ClaimResult
-from theorylab.validation.runner import CheckResult, Validation
+from theorylab.validation.results import CheckResult, Validation
 from theorylab.verdicts import EVIDENCE_NOTE, Verdict
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def _check(check: CheckResult) -> Blocks:
 
 @view.register
 def _validation(result: Validation) -> Blocks:
-    heading = f"{result.algorithm}: {result.verdict}." + f" {EVIDENCE_NOTE}" * bool(result)
-    return [heading, *_checks(list(result.checks))]
+    heading = f"{result.headline}." + f" {EVIDENCE_NOTE}" * bool(result)
+    return [heading, *map(str, result.limits), *_checks(list(result.checks))]
 
 
 @view.register
