@@ -15,7 +15,7 @@ the refuted ones and their classes, and [derivations](derivations.md) proves the
 
 - A *trend* stands for a limit or a finite sum, which no run can prove. A *statistical* claim is tested on many trials.
 - A *need* of 1 is sharp, and "none" means that no case has been found to need the term. For every other term, a stored
-  case breaks the bound if the term is deleted or, for a gain, multiplied by 2 / need. `theorylab report claims` draws
+  case breaks the bound if the term is deleted or, for a gain, made large enough. `theorylab report claims` draws
   the needs.
 - *Rejects* lists the broken subjects that every test run tries. Beyond those, `python -m properties.cross` crosses
   every claim about an algorithm with every stock fault in `theory/tampering.py`. Each pair is rejected, or is listed

@@ -91,8 +91,8 @@ def report_on(results: Results, seed: int) -> Report:
     slips = Counter(str(claims()[id].slip) for id, result in results.items() if result.verdict == Verdict.REFUTED)
     summary = [
         f"The bounds have {kinds.total()} named terms. {kinds['sharp']} are sharp: some case uses at least {SHARP:.0%} "
-        f"of the term. Another {kinds['needed']} are needed, so that a case breaks the bound without them. No case has "
-        f"been found to need the other {kinds['not needed']}.",
+        f"of the term. Another {kinds['needed']} are needed: a case breaks the bound if the term is deleted or, for a "
+        f"gain, made large enough. No case has been found to need the other {kinds['not needed']}.",
         "A term's need is the largest (left side - the other terms) / term over all cases. A need of 0.1 says that no "
         "case tried would break the bound with a tenth of that term, if the others stay as they are. For a gain, which "
         "is never positive, it says that ten times as much would do. A harder case can raise a need, so a low one does "

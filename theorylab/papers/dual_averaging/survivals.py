@@ -40,8 +40,8 @@ DAW.survives(
 DAW.survives(
     "theorem-2 theorem-3 theorem-4",
     OVERSIZED,
-    because="That is dual averaging with 8 times the step. The terms that grow with the step have more slack than "
-    "that: see their needs.",
+    because="That is dual averaging with 8 times the step. No case has been found in which this uses up the slack "
+    "that the factor of log T leaves.",
 )
 DAW.survives(
     "theorem-4",
