@@ -34,7 +34,7 @@ def two_agents(least_eigenvalue):
 
 
 def warning(alpha, limit):
-    return [f"the step {alpha:.4g} breaks the stability condition for these weights, alpha < {limit:.4g}"]
+    return [f"on these weights alpha < {limit:.4g} is sure to be stable; the step {alpha:.4g} may or may not be"]
 
 
 @pytest.mark.parametrize(("name", "least", "share"), LIMITS)
@@ -58,13 +58,15 @@ def test_the_limit_is_safe_and_but_for_extras_it_is_sharp(name, least, share):
 @pytest.mark.parametrize(("name", "share"), [("nids", 2), ("consensus-projection", 1)])
 @pytest.mark.parametrize("curvature", [0.25, 4.0])
 def test_a_step_at_the_limit_is_warned_of(name, share, curvature, monkeypatch):
-    monkeypatch.setattr("theorylab.algorithms.diffusion.least_eigenvalue", lambda weights: 0.0)
+    monkeypatch.setattr("theorylab.algorithms.schedules.least_eigenvalue", lambda weights: 0.0)
     assert len(ALGORITHMS[name](share / curvature).caveats(bowls(curvature), two_agents(0))) == 1
 
 
-def test_the_default_step_is_judged_too():
-    assert tl.algorithm("extra").caveats(bowls(), two_agents(-0.5)) == []
-    assert tl.algorithm("extra").caveats(bowls(), two_agents(-0.7)) == warning(0.4 / 5, 0.3 / 5)
+@pytest.mark.parametrize("name", [*SHARES, "consensus-projection", "diffusion-atc", "diffusion-cta"])
+def test_a_default_step_is_stable_and_needs_no_warning(name):
+    algorithm, problem, network = tl.algorithm(name), bowls(500.0), two_agents(-0.98)
+    assert algorithm.caveats(problem, network) == []
+    assert np.abs(final_points(algorithm, problem, network, 3000)).max() < 20
 
 
 @pytest.mark.parametrize("name", ["gradient-descent", "consensus-projection"])

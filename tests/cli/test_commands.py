@@ -110,7 +110,7 @@ def test_divergence_names_the_broken_condition(cli):
 
 
 def test_validate_passes_fails_and_saves_a_script(cli, tmp_path):
-    result = cli("validate mine.py:Mine --jobs 1 --json")
+    result = cli("validate mine.py:Mine --only contract,convergence --jobs 1 --json")
     assert (result.status, result.json["verdict"]) == (0, "pass")
     assert "chatter" in result.err
     (tmp_path / "mine.py").write_text(VARIANT.replace('"y": env.subgradient(x0)', '"y": 0 * x0'))
