@@ -140,8 +140,6 @@ def _run(
         for name in ("error", "violation", "disagreement", "iterations", "seconds", "compiled", "caveats")
     }
     values |= paid(result)
-    if result.note:
-        console.note(result.note)
     if as_json:
         values["note"] = result.note
     if isinstance(subject, PenalizedDiffusion):

@@ -27,7 +27,7 @@ from theorylab.networks.build import as_network
 from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 _TRIALS_AS_ONE = 16  # in the plain step, so many cost about as much as Python itself
 _CURVE_SPACING = 0.25
 _HUGE = 1e140  # an estimate past this has diverged: its distances would soon overflow when squared
@@ -114,8 +114,6 @@ def run(
         simulation = simulate(
             algorithm, setup, jobs or available_cores(), iterations * math.ceil(trials / _TRIALS_AS_ONE)
         )
-    if simulation.note:
-        _log.warning(simulation.note)
     best = optimum or solve(problem, progress and (lambda _, stage: progress(0.0, stage)))
     records: list[tuple[Any, ...]] = []
     seconds, status, estimates = 0.0, "finished", simulation.estimate()
@@ -138,6 +136,8 @@ def run(
                 progress(k / iterations, "running")
     if watch.changes_results:
         warnings.warn(f"{watch.finding}; so its results depend on more than the seed", stacklevel=2)
+    elif simulation.note:
+        log.warning(simulation.note)
     steps, errors, calls, messages, rounds, bits = map(np.array, zip(*records, strict=True))
     if has_blown_up(measured, list(zip(steps, errors.max(axis=1), strict=True))):
         status = "diverged"

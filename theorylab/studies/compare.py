@@ -7,7 +7,7 @@ from typing import Any
 
 from theorylab.algorithms.base import check_fit
 from theorylab.algorithms.catalog import as_algorithm, name_of
-from theorylab.engine.running import Run, run
+from theorylab.engine.running import Run, log, run
 from theorylab.errors import InputError, require_count
 from theorylab.evidence.report import Report, Section, Table, Value
 from theorylab.limits import MAX_ITERATIONS, check_limit
@@ -92,9 +92,13 @@ def runs_report(runs: Mapping[str, Run], seed: int, impure: Mapping[str, str]) -
 
 
 def _run_quietly(algorithm: Any, **arguments: Any) -> Run:
-    """`compare` has given the warning already, and in the caller's process."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return run(algorithm, **arguments)
+    """`compare` gives the warning and the note itself, and in the caller's process."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return run(algorithm, **arguments)
+    finally:
+        log.disabled = was_disabled
 
 
 def compare(
