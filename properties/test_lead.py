@@ -94,3 +94,10 @@ def test_a_biased_compressor_gets_a_caveat():
         len(tl.algorithm("lead", compressor=each).caveats(*setting)) for each in ("top-k:1", "top-k:5", "rand-k:1")
     ]
     assert counts == [1, 0, 0]
+
+
+def test_the_default_allows_for_a_biased_compressors_weak_contraction():
+    rng = np.random.default_rng(0)
+    problem = tl.Problem(tl.Quadratic([0.01 * np.eye(12), np.eye(12)] * 2, rng.standard_normal((4, 12))))
+    errors = tl.run(tl.algorithm("lead", compressor="top-k:2"), problem, "cycle:4", 1000, compiled=False).errors
+    assert errors[-1] < errors[0]

@@ -30,7 +30,8 @@ class DecentralizedAdmm(Algorithm):
     def penalty(self, env: Env) -> float:
         """Every c converges. The default balances the mean's rate, convexity / 2c, against consensus's."""
         if env.convexity > 0 and env.smoothness < math.inf:
-            curvature = math.sqrt(env.convexity * env.smoothness)
+            # A tiny ridge understates the curvature, and would make each prox as hard as the whole problem.
+            curvature = max(math.sqrt(env.convexity * env.smoothness), env.smoothness / 100)
         else:
             curvature = min(env.smoothness or math.inf, env.L / env.R) / 4
         return self.c or curvature / math.sqrt(2 * env.gap)

@@ -39,8 +39,9 @@ class Lead(ConstantStep):
         return {"x": x0} | {name: np.zeros_like(x0) for name in ("dual", "reference", "mixed")}
 
     def step(self, state: State, env: Env) -> State:
-        alpha, variance = self.step_length(env), self.compressor.variance(state["x"].shape[-1])
-        follow = self.follow or 1 / (1 + variance)
+        alpha, dim = self.step_length(env), state["x"].shape[-1]
+        # A biased compressor is given the variance of an unbiased one that contracts as much.
+        variance, follow = 1 / self.compressor.contraction(dim) - 1, self.follow or self.compressor.scale(dim)
         descended = state["x"] - alpha * env.subgradient(state["x"])
         sent, received = env.exchange(descended - alpha * state["dual"] - state["reference"], self.compressor)
         disagreement = (state["reference"] + sent) - (state["mixed"] + received)
