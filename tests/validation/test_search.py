@@ -62,7 +62,7 @@ def test_the_plan_holds_an_instance_that_breaks_it(variant):
         ("random-projection", {"smoothness": 1e-3, "start": 1e-3, "spread": 1e3}, "slow"),
         ("projected-subgradient", {"sets": "split-wedge", "angle": 1.0, "multiplier": 1e3}, "slow"),
         ("dual-averaging", {"shape": "bowl", "condition": 100.0}, "slow"),
-        (hard.ClipsEverLess, {"spread": 1e3}, "slow"),
+        (hard.ClipsEverLess, {"spread": 1e3, "smoothness": 300.0}, "slow"),
         (hard.TimidTracking, {"condition": 1e4, "bottleneck": 1e-3}, "slow"),
         (hard.Corrected, {"size": 1e-3, "start": 1e3, "spread": 1e3, "condition": 100.0}, "converges"),
         ("gradient-tracking", {"least": -0.8, "agents": 64}, "converges"),
@@ -123,6 +123,14 @@ def test_a_caveat_excuses_only_what_it_names(edge, verdict, small_search):
     assert result.verdict == verdict
     assert result.search.excused >= 1
     assert search(Careful)
+
+
+def test_certify_adds_its_rate_or_its_counterexample(small_search):
+    small_search(Recipe())
+    # With the step 1 / L, no method beats gradient descent's 1 - 1 / kappa.
+    assert "proved rate 0.9" in search("nids").notes[0]
+    (limit,) = search(hard.ForgetsToBeLazy).limits
+    assert limit.axis == "worst-case" and "diverges" in limit.detail
 
 
 def test_an_uncompiled_search_says_how_small_it_was(monkeypatch):

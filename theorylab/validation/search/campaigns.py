@@ -116,8 +116,6 @@ class Campaign:
     plan: Mapping[Recipe, float]
     effort: int
 
-    label = "search"
-
     def run(self) -> list[Attempt]:
         hunter, rng = Hunter(self.algorithm, self.space, self.seed), generator(self.seed, "campaign", self.part)
 

@@ -1,19 +1,24 @@
 """Runs the whole search, and sums it up."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
+from operator import call
+from typing import Any
 
-from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.base import Algorithm, requirements, unmet
 from theorylab.sweeps.sweep import Workers, spread
 from theorylab.validation.finding import Finding, failed, passed, undecided
 from theorylab.validation.scenarios import Instance
 from theorylab.validation.search import plans
-from theorylab.validation.search.campaigns import Attempt, Campaign, Hunter, campaigns, caveat_on
+from theorylab.validation.search.campaigns import Attempt, Hunter, campaigns, caveat_on
 from theorylab.validation.search.limits import Limit, circumstances, limit_on, limits_of
 from theorylab.validation.search.outcomes import FAULTS, examine
 from theorylab.validation.search.recipes import AXES, Space
+from theorylab.verdicts import Verdict
 
 _NEARLY_ALL = 0.9
 
@@ -89,6 +94,22 @@ def _limits(item: tuple[Hunter, list[Attempt]]) -> list[Limit]:
     return limits_of(*item)
 
 
+def _worst_case(algorithm: Algorithm, seed: int) -> tuple[list[str], list[Limit]]:
+    """Where `certify` covers the step: a note with its proved rate, or the limit that its counterexample shows."""
+    from theorylab.certificates.bounds import screen
+
+    is_varying = not requirements(algorithm) & {"static_network", "symmetric_weights"}
+    found = [screen(copy.deepcopy(algorithm), varying=varying) for varying in [False, *[True] * is_varying]]
+    notes = [f"certify has {bounds.summary}" for bounds in found if bounds and bounds.upper is not None]
+    for witness in (bounds.witness for bounds in found if bounds and bounds.verdict == Verdict.FAIL):
+        if witness and not unmet(algorithm, witness.problem, witness.network):
+            instance = Instance(witness.problem, witness.network, witness.optimum)
+            where = f"on the {witness.problem.agents} quadratics that certify finds worst"
+            if limits := search_one(algorithm, instance, seed, "worst-case", where).limits:
+                return notes, list(limits)
+    return notes, []
+
+
 def _notes(space: Space, attempts: Sequence[Attempt]) -> list[str]:
     notes = []
     if transients := [each.recipe for each in attempts if each.outcome.kind == "transient"]:
@@ -107,7 +128,9 @@ def _notes(space: Space, attempts: Sequence[Attempt]) -> list[str]:
 
 
 def search(algorithm: Algorithm, space: Space, seed: int, thorough: bool, workers: Workers) -> Search:
-    parts = spread(Campaign.run, campaigns(algorithm, space, seed, thorough), workers)
+    jobs = [*(each.run for each in campaigns(algorithm, space, seed, thorough)), partial(_worst_case, algorithm, seed)]
+    results: list[Any] = spread(call, jobs, workers)
+    *parts, (proofs, worst) = results
     attempts = list({each.recipe: each for part in parts for each in part}.values())
     # A worker has the compiler loaded already.
     faulty = [(Hunter(algorithm, space, seed), attempts)] * any(each.outcome.is_fault for each in attempts)
@@ -116,8 +139,8 @@ def search(algorithm: Algorithm, space: Space, seed: int, thorough: bool, worker
     cells = {cell: plans.map_recipe(space, *cell) for cell in product(plans.MAP_EIGENVALUES, plans.MAP_CONDITIONS)}
     hard = Counter(key for each in attempts for key in space.features(each.recipe))
     return replace(
-        _summary(attempts, limits),
-        notes=_notes(space, attempts),
+        _summary(attempts, limits + worst),
+        notes=proofs + _notes(space, attempts),
         axes={axis.name: hard[key] for key, axis in AXES.items()},
         map={cell: kinds[recipe] for cell, recipe in cells.items() if recipe in kinds},
     )

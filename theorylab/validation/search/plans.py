@@ -21,6 +21,8 @@ _CROSSES: tuple[Mapping[str, Sequence[Any]], ...] = (
     {"links": SWITCHING, "dwell": (1, 2, 3), "least": (0.0, -0.99)},
     {"links": _LINKS, "agents": (16,), "ring": (False, True), "flat": (False, True)},
     {"sets": _SETS, "multiplier": _ENDS},
+    # A clipped gradient makes slow progress, so its bias shows only where the costs are stiff too.
+    {"smoothness": (30.0, 300.0), "spread": (30.0, 300.0, 1e3)},
     {"sets": NARROW, "angle": (20.0, 5.0, 1.0)},
     {"sets": _SETS, "start": _ENDS},
     {"sets": _SETS, "size": _ENDS},

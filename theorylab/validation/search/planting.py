@@ -46,7 +46,7 @@ def _rows(recipe: Recipe, point: Array, axes: Array, pulls: Array) -> SampleLoss
     strength = (recipe.smoothness - ridge) * np.where(_stiff(recipe).any(axis=1), 1.0, 1 / recipe.condition)
     features = np.sqrt(strength)[:, None, None] * axes.swapaxes(1, 2)
     misfits = recipe.dim * np.einsum("nji,ni->nj", features, pulls - ridge * point) / strength[:, None]
-    scatter = recipe.spread * np.sqrt(strength)[:, None]
+    scatter = recipe.spread / np.sqrt(strength)[:, None]
     targets = np.concatenate([features @ point - misfits + sign * scatter for sign in (1, -1)], axis=1)
     deal = deal_evenly(np.arange(targets.size), np.arange(recipe.agents))
     return SampleLoss(
@@ -118,17 +118,17 @@ def instance_of(recipe: Recipe) -> Instance:
     point = recipe.size * direction / norm(direction)
     regularizer, shrinkage = None, 0 * point
     if recipe.regularizer:
-        regularizer = Regularizer(recipe.regularizer * recipe.smoothness, 0.1 * recipe.smoothness)
+        regularizer = Regularizer(recipe.regularizer, 0.1 * recipe.smoothness)
         point[1:2] = 0
         shrinkage = regularizer.l1 * np.where(point == 0, 0.5, np.sign(point)) + regularizer.l2 * point
     sets, normal = _sets(recipe, point)
-    pulls = recipe.smoothness * (recipe.spread * _cancelling(rng, n, dim) - recipe.multiplier * normal) - shrinkage
+    pulls = recipe.spread * _cancelling(rng, n, dim) - recipe.multiplier * normal - shrinkage
     start = point + recipe.start * np.round(rng.uniform(0.5, 1, dim) + rng.uniform(-0.25, 0.25, (n, dim)), 2)
     problem = Problem(
         _objective(recipe, point, pulls),
         sets,
         regularizer=regularizer,
-        noise=GradientNoise((recipe.noise * recipe.smoothness) ** 2) if recipe.noise else None,
+        noise=GradientNoise(recipe.noise**2) if recipe.noise else None,
         start=start,
         reach=2 * (recipe.size + recipe.start),
     )

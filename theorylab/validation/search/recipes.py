@@ -19,9 +19,9 @@ class Recipe:
     noise: float = 0.0
     regularizer: float = 0.0
     least: float = 0.0
-    smoothness: float = 1.0
     spread: float = 1.0
     multiplier: float = 1.0
+    smoothness: float = 1.0
     angle: float = 90.0
     bottleneck: float = 1.0
     agents: int = 4
@@ -103,19 +103,17 @@ AXES = {
     "shape": _named("cost-shape", "costs that are not quadratic", "quadratic", _SHAPES),
     "flat": _named("flat-costs", "no strong convexity", False, {True: "on costs that are flat in some direction"}),
     "sets": _named("sets", "optima inside, on a face and in a corner", "none", _SETS),
-    "noise": Axis("noise", (0.0, *_SCALES), "up to 1,000 times the smoothness", "the noise over the smoothness"),
-    "regularizer": Axis("regularizer", (0.0, *_SCALES), "up to 1,000", "the regularizer over the smoothness"),
+    "noise": Axis("noise", (0.0, *_SCALES), _SCALE_WORDS, "the gradients' noise"),
+    "regularizer": Axis("regularizer", (0.0, *_SCALES), _SCALE_WORDS, "the l1 weight"),
     "least": Axis(
         "least-eigenvalue",
         (-0.999, -0.998, -0.995, *(n / 100 for n in range(-99, 1))),
         "0 to -0.999",
         "W's least eigenvalue",
     ),
+    "spread": Axis("gradients-at-optimum", _SCALES, _SCALE_WORDS, "an agent's gradient at the optimum"),
+    "multiplier": Axis("multiplier", _SCALES, _SCALE_WORDS, "the constraints' force at the optimum"),
     "smoothness": Axis("smoothness", _SCALES, _SCALE_WORDS, "the smoothness"),
-    "spread": Axis(
-        "gradients-at-optimum", _SCALES, _SCALE_WORDS, "an agent's gradient at the optimum, over the smoothness,"
-    ),
-    "multiplier": Axis("multiplier", _SCALES, _SCALE_WORDS, "the constraints' force over the smoothness"),
     "angle": Axis("angle", (*_decades(1, 80), 90.0), "90 to 1 degrees", "the sets' angle in degrees"),
     "bottleneck": Axis("gap", _decades(1e-3, 1), "a cut with down to 0.001 of the usual weight", "the gap"),
     "agents": Axis("agents", (4, 8, 16, 32, 64), "4 to 64", "the number of agents"),
