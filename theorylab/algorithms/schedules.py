@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.env import Env
 from theorylab.arrays import Array
@@ -29,6 +31,8 @@ class Schedule:
         require_positive("a step's scale", self.scale)
         if not 0 <= self.power < float("inf"):
             raise InputError(f"a step's power must be finite and not negative, not {self.power}")
+        for name in ("scale", "power"):  # a float32 must not set the precision of the steps
+            object.__setattr__(self, name, np.asarray(getattr(self, name)).item())
 
     def __call__(self, k: Any) -> Any:
         return self.scale / (k + 1.0) ** self.power
