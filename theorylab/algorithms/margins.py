@@ -2,7 +2,7 @@
 
 from weakref import WeakKeyDictionary
 
-from theorylab.networks.base import Network, StaticNetwork
+from theorylab.networks.base import Network, PeriodicNetwork, StaticNetwork
 from theorylab.networks.random_links import RandomLinks
 from theorylab.networks.spectrum import least_eigenvalue
 
@@ -14,11 +14,15 @@ def _computed(network: Network) -> float:
         return 1 + least_eigenvalue(network.weights)
     if isinstance(network, RandomLinks):
         return 1 + least_eigenvalue(network.expected_weights())
+    if isinstance(network, PeriodicNetwork):
+        # One exact average makes a period's gap 1, however long and wild the steps before it.
+        least = min(least_eigenvalue((step.weights + step.weights.T) / 2) for step in network.steps)
+        return min(network.gap, 1 + least, 2 / len(network.steps))
     return network.gap
 
 
 def margin(network: Network) -> float:
-    """1 + the least eigenvalue of fixed symmetric weights, or of random ones' mean; for any other weights, the gap."""
+    """1 + the least eigenvalue of fixed symmetric weights, or of random ones' mean; for others, at most the gap."""
     if network not in _KNOWN:
         _KNOWN[network] = min(1.0, _computed(network))
     return _KNOWN[network]

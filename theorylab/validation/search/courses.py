@@ -1,5 +1,6 @@
 """A run seen as stretches of doubling length, and the experiments that can be made on it."""
 
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ _LEAP = 1_008_000
 _EPSILON = float(np.finfo(float).eps)
 # Work is counted in numbers that a compiled loop updates. A step itself costs about as much as this many.
 _COMPILED_STEP, _PLAIN_STEP = 6, 5000
+_MOST_SECONDS_PER_WORK = 2e-8
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class Course:
         self.simulation = simulate(algorithm, self.setup)
         self.initial, self.work = self.simulation.state, 0.0
         self.stretches: list[Stretch] = []
+        self._weight = 1.0  # of a step, where it takes many rounds
         pulls = problem.objective.subgradient(np.tile(self.point, (problem.agents, 1)))
         lengths = [self.point, problem.start - self.point, pulls / (problem.objective.smoothness or np.inf)]
         self.magnitude = max(float(norm(length).max()) for length in lengths) or 1.0
@@ -105,13 +108,14 @@ class Course:
 
     def advance(self, steps: int, simulation: Simulation | None = None) -> None:
         simulation = simulation or self.simulation
+        began, numbers = time.thread_time(), self.instance.problem.agents * self.instance.problem.dim
         simulation.advance(steps)
-        numbers = self.instance.problem.agents * self.instance.problem.dim
-        self.work += (
-            steps * self._weight * (_COMPILED_STEP + numbers if simulation.compiled else _PLAIN_STEP + 4 * numbers)
-        )
-
-    _weight = 1.0
+        if simulation.compiled:
+            self.work += steps * self._weight * (_COMPILED_STEP + numbers)
+        else:
+            # The clock counts only for a step that is far slower than usual, so that the search still ends.
+            usual = steps * self._weight * (_PLAIN_STEP + 4 * numbers)
+            self.work += max(usual, (time.thread_time() - began) / _MOST_SECONDS_PER_WORK)
 
     def _iterate(self, simulation: Simulation) -> Array:
         return simulation.state["x"][0] if "x" in simulation.state else simulation.estimate()[0]

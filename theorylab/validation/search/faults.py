@@ -51,6 +51,20 @@ def _growth(course: Course, state: State, k: int, steps: int) -> tuple[float, fl
     return float(early), float(late)
 
 
+def _has_a_clock(course: Course, begun: State, late: int) -> bool:
+    """Whether the step depends on k, or on a part of the state that changed without blowing up."""
+    blown = course.last.state
+    sizes = {name: _size({name: value}) for name, value in blown.items()}
+    if any(sizes[name] < 1e-6 * min(_size(blown), 1e300) and np.any(blown[name] != begun[name]) for name in blown):
+        return True
+    ends = []
+    for k in (2, late + 2):
+        course.simulation.resume(begun, k)
+        course.advance(12)
+        ends.append(course.simulation.state)
+    return not all(np.allclose(ends[0][name], ends[1][name], rtol=1e-9, atol=0) for name in begun)
+
+
 def is_transient(course: Course) -> bool:
     """Whether a blow-up comes from early steps alone. The run starts afresh, but with its clocks far ahead."""
     steps, simulation = max(16 * course.last.end, 4 * STRIDE), course.simulation
@@ -68,6 +82,8 @@ def is_transient(course: Course) -> bool:
         return _growth(course, {name: value + k * is_count(name) for name, value in begun.items()}, k + 2, steps)
 
     late = _LATE if course.step_is_affordable(_LATE + 2) else 0
+    if not _has_a_clock(course, begun, late):
+        return False
     rates = growth_at(late)
     if rates is None or course.is_random:
         return rates is None

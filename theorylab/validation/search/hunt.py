@@ -115,8 +115,8 @@ def _notes(space: Space, attempts: Sequence[Attempt]) -> list[str]:
     if transients := [each.recipe for each in attempts if each.outcome.kind == "transient"]:
         example = circumstances(space, min(transients, key=lambda recipe: len(space.features(recipe))))
         notes.append(
-            f"on {len(transients)} instance(s), such as {example}, its early steps are so long that the iterates blow "
-            "up; its late steps are stable, so that is a transient and no limit"
+            f"its early steps blow up on {len(transients)} instance(s), as {example}; its late steps are stable, so "
+            "that is a transient and no limit"
         )
     if plain := [each.outcome for each in attempts if not each.outcome.compiled and each.outcome.steps]:
         reason = next((f" ({outcome.note})" for outcome in plain if outcome.note), "")

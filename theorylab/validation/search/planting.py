@@ -129,7 +129,7 @@ def instance_of(recipe: Recipe) -> Instance:
         sets,
         regularizer=regularizer,
         noise=GradientNoise(recipe.noise**2) if recipe.noise else None,
-        start=start,
+        start=np.round(start, 12),
         reach=2 * (recipe.size + recipe.start),
     )
     return Instance(problem, network_of(recipe), point)

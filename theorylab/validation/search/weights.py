@@ -39,7 +39,8 @@ def _tour(agents: int, ring: bool) -> Array:
 
 
 def _mixing(matchings: list[Array], weights: Array) -> Array:
-    return (1 - weights.sum()) * np.eye(len(matchings[0])) + np.einsum("m,mij->ij", weights, matchings)
+    kept = (1 - weights.sum()) * np.eye(len(matchings[0]))
+    return np.round(kept + np.einsum("m,mij->ij", weights, matchings), 15)
 
 
 @lru_cache(maxsize=512)
@@ -61,6 +62,7 @@ def _built(links: str, agents: int, ring: bool, least: float, bottleneck: float,
         return PeriodicNetwork([_mixing(matchings, weights) for weights in turns for _ in range(dwell)])
     weights = given * shares / max(1.0, shares.sum())
     matrix = _mixing(matchings, weights) + skew * weights.min() * (tour - tour.T)
+    matrix = np.maximum(matrix, 0)
     if links == "pauses":
         # Step 1 is neither the first nor the last of a period, when a method that mixes now and then tends to do so.
         return PeriodicNetwork([matrix if k == 1 else np.eye(agents) for k in range(dwell + 1)])
