@@ -115,3 +115,17 @@ def test_progress_names_each_stage():
     told = []
     tl.solve(tl.problem("hinge", 4), lambda share, stage: told.append((share, stage)))
     assert told == [(0.1, "solving with Clarabel"), (0.8, "polishing"), (1.0, "certified")]
+
+
+@pytest.mark.parametrize("dense_dimension", [0, 1500])
+@pytest.mark.parametrize("loss", ["hinge", "logistic"])
+@np.errstate(all="ignore")
+def test_the_newton_steps_for_large_problems_reach_the_same_optimum(loss, dense_dimension, monkeypatch):
+    rng = np.random.default_rng(0)
+    problem = tl.data_problem(rng.standard_normal((40, 6)), rng.choice([-1, 1], 40), loss=loss, radius=0.5)
+    expected = tl.solve(problem)
+    monkeypatch.setattr(polish, "_SVD_WORK", 0)
+    monkeypatch.setattr(polish, "_DENSE_DIMENSION", dense_dimension)
+    local = Local(task := certified._task(problem), frame_at(task, np.zeros(6)))
+    z, _, bound = polish.polish(local, np.zeros(len(local.sizes)), local.origin)
+    assert_close([bound.lower, *local.frame.point(z)], [expected.value, *expected.point])

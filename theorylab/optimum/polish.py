@@ -43,8 +43,10 @@ def _newton_move(roots: list[Matrix], diagonal: Array, gradient: Array, noise: A
         jacobi = sp.diags_array(1 / (diagonal + (stacked**2).sum(axis=0)))
         return -cg(product, gradient, rtol=1e-8, maxiter=500, M=jacobi)[0]
     system = sp.block_array([[sp.diags_array(diagonal), stacked.T], [stacked, -sp.eye_array(rows)]], format="csc")
-    factors = splu(system, permc_spec="COLAMD", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return -factors.solve(np.append(gradient, np.zeros(rows)))[:dim]
+    # The sparsest rows go first. SuperLU's own orders cope badly with a few full columns, such as common features.
+    order = np.argsort(np.diff(system.indptr), kind="stable")
+    factors = splu(system[order][:, order], permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return -factors.solve(np.append(gradient, np.zeros(rows))[order])[np.argsort(order)[:dim]]
 
 
 def _step_length(slope: Callable[[float], float], first: float) -> float:

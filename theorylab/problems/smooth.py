@@ -84,8 +84,11 @@ def smooth_projection(level: Field, gradient: Field, x: Array, inside: Array) ->
     """
     nearest = [inside]
 
+    def in_domain(y: Array) -> Array:
+        return gradient(y) + 0 * level(y)
+
     def level_at(log_alpha: float) -> float:
-        found = smooth_prox(gradient, x, np.exp(log_alpha), nearest[0])
+        found = smooth_prox(in_domain, x, np.exp(log_alpha), nearest[0])
         if found is None or not np.isfinite(level(found)):
             raise _Stuck
         nearest[0] = found
