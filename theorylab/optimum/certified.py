@@ -17,10 +17,9 @@ from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.problems.samples import SampleLoss
 from theorylab.problems.sets import Ball
-from theorylab.problems.solvers import ATTEMPTS, solve_quietly
 from theorylab.problems.terms import linear
 
-__all__ = ["ATTEMPTS", "GAP_TOLERANCE", "Optimum", "solve", "solve_penalized", "solve_quietly"]
+__all__ = ["GAP_TOLERANCE", "Optimum", "solve", "solve_penalized"]
 
 
 def _task(problem: Problem) -> Task:
