@@ -113,7 +113,9 @@ def test_diffusion_caveats_name_what_breaks():
         return tl.algorithm("diffusion-atc", mu=mu, eta=1.0).caveats(problem, tl.network("complete:2"))
 
     assert caveats(0.11, sloped()) == []
-    assert caveats(0.12, sloped()) == ["mu = 0.12 breaks condition (51): the penalties need mu < 0.1111"]
+    assert caveats(0.12, sloped()) == [
+        "mu = 0.12 is outside the sufficient condition (51): the penalties meet it for mu < 0.1111"
+    ]
     assert "the costs need mu < 1" in caveats(1.0, sloped())[0]
     assert ["Assumption 2" in caveat for caveat in caveats(0.01, sloped(curvatures=((0, 1), (1, 1))))] == [True]
     curved = tl.Problem(sloped().objective, tl.Inequality(2, lambda x: x[..., 0], np.ones_like, lambda x: x[0]))
