@@ -205,7 +205,17 @@ def test_a_helper_imported_inside_step_is_found_and_travels(tmp_path, statement,
     for value in (2, 3):
         (tmp_path / "late_package" / "inner.py").write_text(f"FACTOR = {value}\n")
         algorithm = tl.algorithm(f"{tmp_path}/late.py:Late")
+        parcel = pack(tl.algorithm(f"{tmp_path}/late.py:Late"))
+        assert algorithm.step({"x": 0}, None) == {"x": value}
         (tmp_path / "late_package" / "inner.py").unlink()
-        for copy in (algorithm, pickle.loads(pack(algorithm))):
+        for copy in (algorithm, pickle.loads(parcel)):
             assert copy.step({"x": 0}, None) == {"x": value}
     assert not [name for name in sys.modules if name.startswith("late")]
+
+
+def test_an_import_inside_a_function_runs_only_when_it_is_reached(file):
+    file.with_name("plots.py").write_text("raise SystemExit('no screen')")
+    unused = "\ndef demo():\n    import plots\n"
+    optional = "\ndef fast():\n try:\n  from neighbour_of_variant import FAST\n except ImportError:\n  return 1\n"
+    file.write_text(SOURCE.replace("/ FACTOR", "/ FACTOR * fast()") + unused + optional)
+    assert one_step(f"{file}:Mine") == 0.25

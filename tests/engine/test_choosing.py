@@ -1,12 +1,14 @@
 """When a step is compiled, when it is not, and that nothing impure or miscompiled is ever frozen into a loop."""
 
 import itertools
+import logging
 import math
 import os
 import random
 import subprocess
 import sys
 import time
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -28,6 +30,10 @@ class Descent(tl.Algorithm):
 
     def __init__(self, rule):
         self.rule, self.count, self.counter, self.rng = rule, 0, itertools.count(), np.random.default_rng(1)
+
+    @cached_property
+    def cached(self):
+        return np.random.default_rng(2)
 
     def init(self, x0, env):
         return {"x": x0}
@@ -99,6 +105,51 @@ def test_schedules_and_branches_on_k(rule):
     assert sqrt is math.sqrt and type(sqrt) is type(len) and "float" not in globals()
 
 
+def clipped(s, x, env):
+    size, scale = np.linalg.norm(x, axis=-1, keepdims=True), np.ones((*x.shape[:-1], 1))
+    np.divide(2.2, size, out=scale, where=size > 2.2)
+    return 0.01 * scale
+
+
+def counted_twice(s, x, env):
+    heads = env.coin(0.5)
+    return 0.01 * ((env.random_agent() & heads) + (env.random_agent() & heads))
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        clipped,
+        counted_twice,
+        lambda s, x, env: 1e-3 * (env.k * 2654435761**2 % 7),  # past the whole numbers that a float holds
+        lambda s, x, env: 1e-3 / (1 + np.exp(env.k - 100.0)),  # infinite on the way
+        lambda s, x, env: 1e-3 * len(range(2 ** (env.k // 400))),
+    ],
+)
+def test_what_goes_wrong_only_later_in_a_run(rule):
+    fast, plain = (run(rule, 1200, compiled=choice) for choice in ("always", False))
+    np.testing.assert_allclose(fast.estimates, plain.estimates, rtol=1e-11)
+
+
+def test_paths_with_other_penalties_do_not_share_a_body():
+    def rule(s, x, env):
+        return 0.05 / (1 + abs(env.penalty_gradient(x, tl.Penalty("smoothed", 1.0 if env.k < 9 else 0.01))))
+
+    problem = tl.data_problem(np.eye(5), np.ones(5), 4, loss="huber", radius=0.3)
+    fast, plain = (run(rule, 99, problem, compiled=choice) for choice in ("always", False))
+    np.testing.assert_allclose(fast.estimates, plain.estimates, rtol=1e-11)
+
+
+def test_a_step_whose_rounds_double_is_not_tried_to_the_end_at_a_distant_k():
+    def rule(s, x, env):
+        for _ in range(2 ** (env.k // 150)):
+            x = env.mix(x)
+        return 0.1
+
+    assert impurity(descent(rule), PROBLEM, NETWORK) is None
+    assert run(rule, 300, compiled="always").rounds[-1] == 150 * 2 + 150 * 3
+
+
 def test_math_imported_inside_the_step():
     def rule(s, x, env):
         import math
@@ -141,6 +192,7 @@ def test_what_python_refuses_at_a_late_step_is_still_refused():
         (lambda s, x, env: TABLE[env.k], "paths as env.k varies"),
         (lambda s, x, env: 0.1 + 0 * x.astype(np.float32), "float32"),
         (lambda s, x, env: 0.1 + 0 * time.time(), "calls time"),
+        (lambda s, x, env: logging.getLogger("mine").warning("step %d", env.k) or 0.1, "writes to a log"),
     ],
 )
 def test_what_cannot_be_traced_runs_as_before_with_a_note(rule, words, eager):
@@ -178,6 +230,8 @@ IMPURE = {
     "on self": (on_self, "self.count"),
     "in a global": (in_a_global, "CALLS"),
     "now and then": (now_and_then, "self.count"),
+    "a cached generator": (lambda s, x, env: 0.01 if s.cached.random() < 0.02 else 0.1, "random numbers"),
+    "printing too": (lambda s, x, env: print(end="") or on_self(s, x, env), "self.count"),
     "an iterator": (lambda s, x, env: 0.1 if next(s.counter) < 60 else 0.01, "self.counter"),
     "a generator on self": (lambda s, x, env: 0.01 if s.rng.random() < 0.02 else 0.1, "random numbers"),
     "a global generator": (lambda s, x, env: 0.01 if GENERATOR.random() < 0.02 else 0.1, "random numbers"),

@@ -41,6 +41,7 @@ def key(folder, kind, step, imports=""):
         "{}",
         "0.1 if env.k < 77_777 else {}",
         "{} if env.k * env.k == 2500 ** 2 else 0.1",  # a path that no probe finds
+        "dict([(70_000, 0.1)]).get(env.k, 0.1) if env.k < 99_999 else {}",
         "0.1 if env.smoothness < 1.2 else {}",  # one that another trial may take
     ],
 )
@@ -64,6 +65,23 @@ def test_a_step_size_from_a_file_or_from_a_helper_on_the_path(tmp_path, monkeypa
         from_helper.add(key(tmp_path / "variants", kind, step.replace("STEP", "far_helper.STEP"), "import far_helper"))
         del sys.modules["far_helper"]
     assert len(from_file) == len(from_helper) == 2
+
+
+@pytest.mark.parametrize(
+    ("held", "step"),
+    [
+        ("HELD = {{{}: 0.01}}", "HELD.get(env.k, 0.1)"),
+        ("HELD = range({})", "0.1 if env.k in HELD else 0.01"),
+        ("import fractions; HELD = fractions.Fraction({}, 1)", "0.1 if env.k < HELD else 0.01"),
+        ("import functools\n@functools.cache\ndef held(k): return 0.1 if k < {} else 0.01", "held(env.k)"),
+        ("import functools\nwith open(__file__) as f: pass\nHELD = {}, f", "0.1 if env.k < HELD[0] else 0.01"),
+    ],
+)
+def test_what_an_untraced_step_holds(tmp_path, held, step):
+    first = key(tmp_path, "untraced", step, held.format(20_000))
+    algorithm = tl.algorithm(f"{tmp_path}/variant.py:Mine")
+    assert fingerprint(algorithm, SETUP) == fingerprint(algorithm, SETUP) == first
+    assert key(tmp_path, "untraced", step, held.format(40_000)) != first
 
 
 def test_the_same_program_written_another_way_keeps_its_key(tmp_path):

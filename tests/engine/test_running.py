@@ -204,6 +204,8 @@ def test_an_error_far_past_the_problems_scale_has_diverged(alpha, steps, status,
 def test_leaving_the_optimum_by_a_bias_or_coming_back_from_a_transient_is_not_divergence():
     biased = tl.Problem(tl.Quadratic([[[1.0]]] * 2, [[-1e4], [1e4]]))
     assert tl.run(tl.algorithm("gradient-descent", alpha=0.5), biased, "path:2", 100).status == "finished"
+    noisy = tl.Problem(lone(1.0).objective, noise=tl.GradientNoise(1.0))
+    assert tl.run(tl.algorithm("gradient-descent", alpha=0.1), noisy, "path:2", 100).status == "finished"
     result = tl.run(tl.algorithm("projected-subgradient", power=1), lone(30.5), "path:2", 200)
     assert result.errors.max() > 1e15 and result.status == "finished"
 
@@ -215,9 +217,9 @@ def test_numpy_scalars_serve_as_steps(number):
             tl.algorithm("extra", alpha=value),
             tl.algorithm("dual-averaging", step_size=tl.Schedule(value, value)),
         )
-        options = {"trials": np.int32(2), "seed": np.uint8(1), "jobs": np.int64(1)}
+        options = {"trials": np.array(2), "seed": np.uint8(1), "jobs": np.int64(1)}
         return [
-            tl.run(each, tl.problem("quadratic", 3), "path:3", np.int64(9), **options).estimates for each in methods
+            tl.run(each, tl.problem("quadratic", 3), "path:3", np.uint8(200), **options).estimates for each in methods
         ]
 
     assert np.array_equal(estimates(number), estimates(number.item()))

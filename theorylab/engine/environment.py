@@ -1,6 +1,8 @@
 """The Env that algorithms run in: NumPy, batched over trials."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,6 +25,7 @@ from theorylab.problems.problem import Problem
 from theorylab.problems.samples import SampleLoss
 from theorylab.problems.svm import SvmComponent
 
+_PROX_CALLS_PER_ROW = 20
 BAD_ROWS_MESSAGE = "env.subgradient needs rows from env.sample: each agent's own, numbered from 0"
 
 
@@ -55,7 +58,7 @@ class World:
         self.everyone = np.broadcast_to(True, (*self.shape[:2], 1))
         self.wake_rate = np.broadcast_to(setup.network.wake_rates[:, None], (self.shape[1], 1))
         self.paid: dict[str, Any] = dict.fromkeys(Costs._fields, 0)
-        self.calls = 0
+        self.calls, self.most_calls = 0, math.inf
         self._enter(setup.problem)
 
     def _enter(self, problem: Problem) -> None:
@@ -68,6 +71,15 @@ class World:
         if self.setup.problem.drift:
             self._enter(self.setup.problem.at(max(k, 0)))
         return StepEnv(self, max(k, 0), chance or HashedChance(self.setup.keys, k))
+
+    @contextmanager
+    def at_most(self, calls: int) -> Iterator[None]:
+        """For steps taken out of turn: at a distant k, a method may want more rounds than could ever be made."""
+        self.most_calls = self.calls + calls
+        try:
+            yield
+        finally:
+            self.most_calls = math.inf
 
     def on_objective(self, method: str, x: Array, *more: Any) -> Array:
         joined = self.setup.joined_objective
@@ -147,6 +159,8 @@ class StepEnv(Env):
     def _checked(self, call: str, a: Array, any_width: bool = False) -> Array:
         shape = self._world.shape
         self._world.calls += 1
+        if self._world.calls > self._world.most_calls:
+            raise InputError("it makes too many calls of env")
         if type(a) is np.ndarray and a.shape == shape:
             return a
         a = np.asarray(a, dtype=float)
@@ -269,6 +283,8 @@ class StepEnv(Env):
 
     def prox(self, x: Array, alpha: float | Array, only: Array | None = None) -> Array:
         world, x = self._world, self._checked("prox", x)
+        if isinstance(world.problem.objective, SampleLoss):  # it sweeps over each agent's rows, again and again
+            world.calls += _PROX_CALLS_PER_ROW * (len(world.problem.objective.targets) // self.agents - 1)
         result = world.on_objective("prox", x, alpha if world.gains is None else alpha * world.gains)
         return self._counted("prox", result, only, x)
 

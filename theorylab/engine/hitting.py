@@ -61,8 +61,10 @@ def has_blown_up(problem: Problem, curve: Sequence[tuple[int, float]]) -> bool:
     if not error > _BLOWN * min(error for _, error in curve):
         return False
     with np.errstate(all="ignore"):
-        slopes = norm(problem.objective.subgradient(start[None])).max() * (problem.reach + norm(start).max())
-        scale = float(slopes + np.abs(problem.value(start[0]))) + min(error for _, error in curve)
+        slopes = max(norm(problem.objective.subgradient(start[None])).max(), problem.lipschitz)
+        scale = float(slopes * (problem.reach + norm(start).max()) + np.abs(problem.value(start[0]))) + min(
+            error for _, error in curve
+        )
     earlier = max((value for k, value in curve if k <= last / 2), default=0.0)
     return error > _VAST * scale or error > max(_BLOWN * scale, 2 * earlier)
 

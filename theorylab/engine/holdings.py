@@ -1,5 +1,8 @@
 """Walks through what an algorithm holds: its attributes, its user's classes and functions, and their globals."""
 
+import dis
+import gc
+import io
 import marshal
 import random
 import sys
@@ -7,38 +10,57 @@ import zlib
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import is_dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm
-from theorylab.algorithms.loading import is_users
+from theorylab.algorithms.loading import LateImport, is_users
 
 _BOOKKEEPING = {"_abc_impl", "_theorylab_origin", "__module__", "__firstlineno__", "__doc__", "__slotnames__"}
-_PLAIN = float | int | complex | str | bytes | np.generic | None
+CACHED = " (cached)"
+GENERATORS = np.random.Generator | np.random.RandomState | random.Random
+_PLAIN = float | int | complex | str | bytes | range | np.generic | None
 _MOST_OBJECTS = 200_000
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _names(code: CodeType, globals_only: bool = False) -> Iterator[str]:
+    yield from _globals_named(code) if globals_only else code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _names(constant, globals_only)
+
+
+@lru_cache(maxsize=1024)
+def _globals_named(code: CodeType) -> list[str]:
+    return [each.argval for each in dis.get_instructions(code) if each.opname.endswith(("_GLOBAL", "LOAD_NAME"))]
+
+
+def named_globals(code: CodeType, namespace: dict[str, Any]) -> list[Any]:
+    return [namespace.get(name) for name in _names(code, globals_only=True)]
+
+
+def _is_users_module(module: ModuleType | None) -> bool:
+    return is_users(getattr(module, "__file__", None) or "<frozen>")
 
 
 def _is_users_class(kind: type) -> bool:
     if kind.__module__ not in sys.modules or kind.__module__ == "__main__":
         return True
-    return is_users(getattr(sys.modules[kind.__module__], "__file__", None) or "<frozen>")
+    return _is_users_module(sys.modules[kind.__module__])
 
 
 def _function_parts(function: FunctionType) -> dict[str, Any]:
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     parts = {name: cell.cell_contents for name, cell in cells if "empty" not in repr(cell)}
     if is_users(function.__code__.co_filename):
-        parts |= {name: function.__globals__.get(name) for name in _names(function.__code__)}
+        names = list(_names(function.__code__))
+        parts |= {name: function.__globals__.get(name) for name in _names(function.__code__, globals_only=True)}
+        for name, module in list(parts.items()):
+            if isinstance(module, ModuleType) and _is_users_module(module):
+                parts |= {f"{name}.{key}": vars(module)[key] for key in names if key in vars(module)}
         own = function.__code__, function.__defaults__, function.__kwdefaults__
         parts |= {f"{function.__name__}'s defaults": own, **vars(function)}
     return parts
@@ -55,7 +77,13 @@ def _parts(name: str, value: Any) -> dict[str, Any]:
     if _is_flat(value):
         return {}
     if isinstance(value, dict):
-        return {f"{name}[{key!r}]": item for key, item in value.items()}
+        return {f"{name}[{key!r}]": item for key, item in value.items()} | {f"{name}'s keys": tuple(value)}
+    if isinstance(value, LateImport):
+        return {name: value.module_or_none()}
+    if hasattr(kind, "cache_info"):  # from functools
+        held = [each for part in gc.get_referents(value) for each in (part.values() if type(part) is dict else [part])]
+        drawn = {f"{name}{CACHED}{place}": g for place, g in enumerate(g for g in held if isinstance(g, GENERATORS))}
+        return {f"{name}.__wrapped__": value.__wrapped__, **drawn}
     if isinstance(value, list | tuple | set | frozenset | deque):
         items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
         return {f"{name}[{place}]": item for place, item in enumerate(items)}
@@ -70,16 +98,15 @@ def _parts(name: str, value: Any) -> dict[str, Any]:
         members = [(each, *member) for each in value.__mro__ if _is_users_class(each) for member in vars(each).items()]
         return {f"{each.__name__}.{key}": item for each, key, item in members if key not in _BOOKKEEPING}
     if isinstance(value, ModuleType):
-        own_module = is_users(getattr(value, "__file__", None) or "<frozen>")
-        return {f"{name}.{key}": item for key, item in vars(value).items() if key[:2] != "__"} if own_module else {}
+        # An iterator that is left lying in a module counts only where the code names it.
+        members = vars(value).items() if _is_users_module(value) else ()
+        return {f"{name}.{key}": item for key, item in members if key[:2] != "__" and not isinstance(item, Iterator)}
     if isinstance(value, Algorithm | SimpleNamespace) or is_dataclass(value) or _is_users_class(kind):
         fields = {key: getattr(value, key, None) for key in getattr(kind, "__slots__", ())} | getattr(
             value, "__dict__", {}
         )
-        lasting = {
-            key: item for key, item in fields.items() if not isinstance(getattr(kind, key, None), cached_property)
-        }
-        return {f"{name}.{key}": item for key, item in lasting.items()} | {kind.__name__: kind}
+        cached = {key for key in fields if isinstance(getattr(kind, key, None), cached_property)}
+        return {f"{name}.{key}{CACHED * (key in cached)}": item for key, item in fields.items()} | {kind.__name__: kind}
     return {}
 
 
@@ -95,6 +122,8 @@ def _reading(value: Any) -> Any:
         return str(value.bit_generator.state if isinstance(value, np.random.Generator) else value.get_state())
     if isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
         return hash(value.getstate())
+    if isinstance(value, io.IOBase):
+        return value.closed
     if isinstance(value, Iterator):
         return object()  # its position cannot be read, so it counts as changing
     return len(value) if isinstance(value, list | dict | set) else None

@@ -2,20 +2,24 @@
 
 import hashlib
 import json
+import pickle
 import sys
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from types import FrameType, SimpleNamespace
+from types import CodeType, FrameType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.built_in import ALGORITHMS
-from theorylab.algorithms.loading import is_users
-from theorylab.engine.holdings import holdings
-from theorylab.engine.purity import TRIED_STEPS, Watch, generators_restored, spare_copy
+from theorylab.algorithms.loading import LateImport, is_users
+from theorylab.arrays import digest
+from theorylab.engine.holdings import CACHED, holdings, named_globals
+from theorylab.engine.purity import Watch, generators_restored, probe, spare_copy
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import AlgorithmError, Simulation
 from theorylab.tracing.calls import Tracing
@@ -55,33 +59,40 @@ def _programs(algorithm: Algorithm, facts: Any, shape: tuple[int, int, int]) -> 
     return _hashed([each.digest() for each in (tracing.init, *paths, tracing.estimate())]), _every_side_is_known(paths)
 
 
-def _probe(algorithm: Algorithm, setup: Setup, called: dict[Any, Any]) -> Iterator[Any]:
+def _states(algorithm: Algorithm, setup: Setup, called: dict[CodeType, Any]) -> Iterator[Any]:
     """Some steps' states, to nine digits. `called` gets the user's functions that ran, with the globals they name."""
 
     def note(frame: FrameType, event: str, argument: Any) -> None:
-        code = frame.f_code
-        if event == "call" and is_users(code.co_filename) and code.co_name != "<module>":
-            called[code] = [frame.f_globals.get(name) for name in code.co_names]
+        if event == "call" and is_users(frame.f_code.co_filename) and frame.f_code.co_name != "<module>":
+            called[frame.f_code] = frame.f_globals
 
     previous = sys.getprofile()
     sys.setprofile(previous or note)
     try:
-        simulation = Simulation(algorithm, setup)
-        for simulation.k in TRIED_STEPS:
-            simulation.advance(1)
-            yield [f"{np.sum(a * np.cos(np.arange(a.size)).reshape(a.shape)):.9g}" for a in simulation.state.values()]
-        yield f"{simulation.estimate().sum():.9g}"
-    except AlgorithmError as error:
-        yield str(error)
+        with suppress(AlgorithmError), np.errstate(all="ignore"):
+            simulation = Simulation(algorithm, setup)
+            for _ in probe(simulation):
+                parts = [*simulation.state.values(), simulation.estimate()]
+                yield [f"{np.sum(a * np.cos(np.arange(a.size)).reshape(a.shape)):.9g}" for a in parts]
     finally:
         sys.setprofile(previous)
 
 
+def _content(reading: Any, value: Any) -> Any:
+    """A library's object, such as a sparse matrix or a fraction, is told by its pickle."""
+    if reading is None and not isinstance(value, Algorithm | FunctionType | type | tuple | frozenset | LateImport):
+        with suppress(Exception):
+            return digest(value) if sp.issparse(value) else zlib.crc32(pickle.dumps(value))
+    return reading
+
+
 def _source_and_behaviour(algorithm: Algorithm, setup: Setup) -> str:
-    called: dict[Any, Any] = {}
-    with np.errstate(all="ignore"):
-        states = list(_probe(spare_copy(algorithm), setup, called))
-    return _hashed([states, [reading for reading, _ in holdings(self=algorithm, called=list(called.items())).values()]])
+    called: dict[CodeType, Any] = {}
+    states = list(_states(spare_copy(algorithm), setup, called))
+    reached = {value for _, value in holdings(self=algorithm).values() if isinstance(value, CodeType)}
+    others = [(code, named_globals(code, namespace)) for code, namespace in called.items() if code not in reached]
+    held = holdings(self=algorithm, called=others)
+    return _hashed([states, [_content(*each) for name, each in held.items() if CACHED not in name]])
 
 
 def _released_key(algorithm: Algorithm) -> str | None:

@@ -5,7 +5,7 @@ import math
 from theorylab.algorithms.base import Algorithm
 from theorylab.engine.purity import Watch
 from theorylab.engine.setup import Setup
-from theorylab.engine.simulation import AlgorithmError, Simulation, check_size
+from theorylab.engine.simulation import AlgorithmError, Simulation, check_size, uncompiled_note
 from theorylab.errors import InputError
 from theorylab.tracing.program import Untraceable
 
@@ -22,14 +22,17 @@ def _repays(setup: Setup, calls: int, steps: float) -> bool:
     return steps * max(calls, 1) * (_SECONDS_PER_CALL + numbers * _SECONDS_PER_NUMBER) > _WORTH_COMPILING_SECONDS
 
 
-def simulate(algorithm: Algorithm, setup: Setup, threads: int = 1, steps: float = math.inf) -> Simulation:
+def simulate(
+    algorithm: Algorithm, setup: Setup, threads: int = 1, steps: float = math.inf, watch: Watch | None = None
+) -> Simulation:
     """The trials at step 0. A compiled loop spreads them over `threads` cores.
 
     Args:
         steps: about how many will be taken. A run that is too short to repay compiling keeps to the plain step.
+        watch: gets what the first step shows.
     """
     check_size(setup)
-    plain, watch, insist = Simulation(algorithm, setup), Watch(algorithm), setup.compiled == "always"
+    plain, watch, insist = Simulation(algorithm, setup), watch or Watch(algorithm), setup.compiled == "always"
     if not setup.compiled:
         return plain
     try:
@@ -50,5 +53,5 @@ def simulate(algorithm: Algorithm, setup: Setup, threads: int = 1, steps: float 
         reason = str(error) if isinstance(error, InputError) else f"the compiler failed with {error!r}"
         if insist:
             raise InputError(f"{type(algorithm).__name__} cannot be compiled: {reason}") from error
-        plain.note = f"{type(algorithm).__name__} runs uncompiled, and so more slowly: {reason}"
+        plain.note = uncompiled_note(algorithm, reason)
         return plain

@@ -1,19 +1,20 @@
 """Notices a step that is not a pure function: one that keeps state, draws its own random numbers or reads the world."""
 
 import copy
+import itertools
 import random
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from theorylab.algorithms.base import Algorithm
+from theorylab.algorithms.base import Algorithm, State
 from theorylab.algorithms.loading import is_users
-from theorylab.engine.holdings import holdings
+from theorylab.engine.holdings import CACHED, GENERATORS, holdings
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import AlgorithmError, Simulation
 from theorylab.networks.base import Network
@@ -21,8 +22,9 @@ from theorylab.problems.problem import Problem
 from theorylab.tracing.places import described
 
 _OUTSIDE_MODULES = {"time", "posix", "nt", "io", "_io", "datetime", "_datetime"}
+PROBE_CALLS = 20_000
 # Early steps, and those at which a schedule or a restart tends to act.
-TRIED_STEPS = (*range(8), *(k + shift for k in (10, 20, 50, 100, 1000, 10_000) for shift in (-1, 0)))
+_TRIED_STEPS = (*range(8), *(k + shift for k in (10, 20, 50, 100, 1000, 10_000) for shift in (-1, 0)))
 
 
 def _global_generators() -> tuple[Any, ...]:
@@ -34,26 +36,41 @@ def _global_generators() -> tuple[Any, ...]:
     )
 
 
+def _from_user(frame: FrameType | None, reason: str) -> str | None:
+    while frame and frame.f_globals.get("__name__") == "logging":
+        frame = frame.f_back
+    own = frame and is_users(frame.f_code.co_filename)
+    return described((frame.f_code.co_filename, frame.f_lineno), reason) if frame and own else None
+
+
 class Watch:
     """Attributes:
-    finding: the first sign of impurity in the calls that were watched, in words.
+    impurity: the first sign, in words, that results depend on more than the seed.
+    side_effect: the first sign of printing or of reading a clock, which only keeps a step from being compiled.
     """
 
     def __init__(self, algorithm: Algorithm) -> None:
         self.algorithm = algorithm
-        self.finding: str | None = None
+        self.impurity: str | None = None
+        self.side_effect: str | None = None
+
+    @property
+    def finding(self) -> str | None:
+        return self.impurity or self.side_effect
 
     def _on_call(self, frame: FrameType, event: str, called: Any) -> None:
-        caller, reason = frame, None
+        module = frame.f_globals.get("__name__")
         if event == "c_call":
             owner = getattr(called, "__self__", None)
             module = called.__module__ or (owner if isinstance(owner, type) else type(owner)).__module__
-            if module in _OUTSIDE_MODULES or called in (print, input):
-                reason = f"it calls {called.__name__}, which reaches outside the state"
-        elif event == "call" and frame.f_globals.get("__name__") == "random" and frame.f_back:
-            caller, reason = frame.f_back, "it draws its own random numbers"
-        if reason and not self.finding and is_users(caller.f_code.co_filename):
-            self.finding = described((caller.f_code.co_filename, caller.f_lineno), reason)
+            if (module in _OUTSIDE_MODULES or called in (print, input)) and frame.f_globals.get(
+                "__name__"
+            ) != "logging":
+                self.side_effect = self.side_effect or _from_user(frame, f"it calls {called.__name__}")
+        elif event == "call" and module == "random":
+            self.impurity = self.impurity or _from_user(frame.f_back, "it draws its own random numbers")
+        elif event == "call" and module == "logging" and frame.f_code.co_name == "_log":
+            self.side_effect = self.side_effect or _from_user(frame.f_back, "it writes to a log")
 
     def placed(self, reason: str) -> str:
         code = getattr(self.algorithm.step, "__code__", None)
@@ -72,21 +89,17 @@ class Watch:
             if follow:
                 sys.setprofile(None)
         after = holdings(self=self.algorithm)
+        # A cache may fill, but what is in it may not change.
+        filled = any(CACHED in name for name in after.keys() - before.keys())
         changed = {
             name.strip(): value
             for name, (reading, value) in (before | after).items()
-            if name not in before or name not in after or before[name][0] != reading
+            if (before[name][0] != reading if name in before and name in after else not filled)
         }
-        drew = any(isinstance(v, np.random.Generator | np.random.RandomState | random.Random) for v in changed.values())
-        if self.finding is None and (drew or generators != _global_generators()):
-            self.finding = self.placed("it draws its own random numbers")
-        if self.finding is None and changed and state:
-            self.finding = self.placed(f"it keeps state between calls, in {min(changed, key=len)}")
-
-    @property
-    def changes_results(self) -> bool:
-        """Printing and reading a clock keep a step from being compiled, but need not change what it computes."""
-        return self.finding is not None and "reaches outside" not in self.finding
+        if any(isinstance(value, GENERATORS) for value in changed.values()) or generators != _global_generators():
+            self.impurity = self.impurity or self.placed("it draws its own random numbers")
+        if changed and state:
+            self.impurity = self.impurity or self.placed(f"it keeps state between calls, in {min(changed, key=len)}")
 
 
 @contextmanager
@@ -106,13 +119,21 @@ def spare_copy(algorithm: Algorithm) -> Algorithm:
         return algorithm
 
 
-def _steps_of(make: Callable[[], Simulation], watch: Watch) -> Simulation:
-    with watch.over(state=False):  # `init` may set things up on self
-        simulation = make()
-    with watch.over():
-        for simulation.k in TRIED_STEPS:
+def probe(simulation: Simulation) -> Iterator[int]:
+    """Takes a few steps, early and late, until one fails or they have taken too long."""
+    with suppress(AlgorithmError), simulation.world.at_most(PROBE_CALLS):
+        for simulation.k in _TRIED_STEPS:
             simulation.advance(1)
-    return simulation
+            yield simulation.k
+
+
+def _probed(watch: Watch, setup: Setup) -> State:
+    with watch.over(state=False):  # `init` may set things up on self
+        simulation = Simulation(watch.algorithm, setup)
+    for steps in (2, None):  # a generator that the first step puts in a cache is seen to move in the later ones
+        with watch.over():
+            list(itertools.islice(probe(simulation), steps))
+    return simulation.state
 
 
 def impurity(algorithm: Algorithm, problem: Problem, network: Network) -> str | None:
@@ -121,14 +142,13 @@ def impurity(algorithm: Algorithm, problem: Problem, network: Network) -> str | 
     apart = replace(setup, problems=[problem, problem.starting_at(1 - 3 * problem.start)])
     try:
         with generators_restored():
-            batched = _steps_of(lambda: Simulation(watch.algorithm, apart), watch)
-            if watch.changes_results:
-                return watch.finding
-            first = replace(setup, problems=[problem], keys=setup.keys[:1])
-            alone = _steps_of(lambda: Simulation(watch.algorithm, first), watch)
+            batched = _probed(watch, apart)
+            if watch.impurity:
+                return watch.impurity
+            alone = _probed(watch, replace(setup, problems=[problem], keys=setup.keys[:1]))
     except AlgorithmError:  # the run itself will say so
-        return watch.finding if watch.changes_results else None
-    for name, value in alone.state.items():
-        if not np.allclose(value, batched.state[name][:1], rtol=1e-6, atol=1e-9, equal_nan=True):
+        return watch.impurity
+    for name, value in alone.items():
+        if not np.allclose(value, batched[name][:1], rtol=1e-6, atol=1e-9, equal_nan=True):
             return watch.placed(f"state[{name!r}] depends on the other trials of a batch, or on chance of its own")
     return None

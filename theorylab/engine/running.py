@@ -104,6 +104,7 @@ def run(
     algorithm, network = as_algorithm(algorithm), as_network(network, seed)
     for name, count in (("iterations", iterations), ("trials", trials), ("jobs", 1 if jobs is None else jobs)):
         require_count(name, count)
+    iterations, trials, jobs = int(iterations), int(trials), available_cores() if jobs is None else int(jobs)
     check_limit("iterations", iterations, MAX_ITERATIONS)
     check_limit("trials", trials, MAX_TRIALS)
     check_fit(algorithm, problem, network)
@@ -111,9 +112,7 @@ def run(
         raise InputError(f"compiled must be True, False or 'always', not {compiled!r}")
     setup, watch = Setup.of(problem, network, trials, seed, compiled), Watch(algorithm)
     with watch.over(calls=False, state=False):
-        simulation = simulate(
-            algorithm, setup, jobs or available_cores(), iterations * math.ceil(trials / _TRIALS_AS_ONE)
-        )
+        simulation = simulate(algorithm, setup, jobs, iterations * math.ceil(trials / _TRIALS_AS_ONE), watch)
     best = optimum or solve(problem, progress and (lambda _, stage: progress(0.0, stage)))
     records: list[tuple[Any, ...]] = []
     seconds, status, estimates = 0.0, "finished", simulation.estimate()
@@ -134,8 +133,8 @@ def run(
             records.append((k, np.abs(values - best.value).max(axis=1), *(cost.mean() for cost in simulation.costs())))
             if progress:
                 progress(k / iterations, "running")
-    if watch.changes_results:
-        warnings.warn(f"{watch.finding}; so its results depend on more than the seed", stacklevel=2)
+    if watch.impurity:
+        warnings.warn(f"{watch.impurity}; so its results depend on more than the seed", stacklevel=2)
     elif simulation.note:
         log.warning(simulation.note)
     steps, errors, calls, messages, rounds, bits = map(np.array, zip(*records, strict=True))

@@ -33,6 +33,10 @@ def check_state(state: Any, shape: tuple[int, ...], source: str) -> None:
             )
 
 
+def uncompiled_note(algorithm: Algorithm, reason: str) -> str:
+    return f"{type(algorithm).__name__} runs uncompiled, and so more slowly: {reason}"
+
+
 class Step(NamedTuple):
     """One step's result, what it paid, and its number of calls of `env`."""
 

@@ -90,7 +90,7 @@ def _applied(recorder: Recorder, ufunc: Any, inputs: tuple[Any, ...]) -> Any:
     is_scalar = not any(np.ndim(value) or (isinstance(value, Standin) and value.node.width) for value in inputs)
     widest = max(kinds, key="bif".find)
     if name in _BITWISE and "i" not in kinds:
-        return _BITWISE[name](*inputs)
+        return _BITWISE[name](*inputs).astype(float if "f" in kinds else bool)  # as a `Mask` does
     if is_scalar and (name in _BITWISE or name.endswith("_shift")):
         return combined(recorder, name, inputs, "i", partial(_on_integers, ufunc))
     if is_scalar and name in ("remainder", "floor_divide"):
@@ -121,7 +121,6 @@ def record_ufunc(recorder: Recorder, ufunc: Any, method: str, *inputs: Any, **op
     if isinstance(out, Standin) and out.ndim:
         out.overwrite(result)
         return out
-    # `total += x` gives the name a new value. Any other writing into a plain array would be lost.
-    if out is not None and out is not inputs[0] and mask is True:
+    if out is not None and not isinstance(out, Standin):
         recorder.refuse("it writes the state's values into a plain array")
     return result

@@ -11,6 +11,7 @@ from theorylab.arrays import Array
 from theorylab.tracing.places import current_place, described
 from theorylab.tracing.program import Node, Program, Untraceable, needed
 
+MAX_NODES = 5000
 NOT_LOCAL = "it combines the rows of different agents or trials"
 
 
@@ -34,6 +35,8 @@ class Recorder:
         raise self.failure
 
     def add(self, op: str, args: Sequence[Node], width: int, detail: Any = None, value: Any = None) -> Node:
+        if len(self.nodes) == MAX_NODES:
+            self.refuse(f"it takes more than {MAX_NODES:,} operations")
         self.nodes.append(Node(op, tuple(args), width, detail, value, current_place(self._caller)))
         return self.nodes[-1]
 

@@ -168,7 +168,7 @@ class Standin(NDArrayOperatorsMixin):
         return self.recorder.decide(self.node)
 
     def __index__(self) -> int:
-        if self.node.width or self.kind == "f":
+        if self.node.width or self.recorder.samples[self.node] % 1:
             self._escape()
         value = int(self.recorder.samples[self.node])
         self.recorder.decide((self == value).node)

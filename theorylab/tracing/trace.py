@@ -17,7 +17,6 @@ from theorylab.tracing.standin import Standin, broadcast
 
 Traced: TypeAlias = Callable[[dict[str, Any], Recorder], Mapping[str, Any]]
 MAX_PATHS = 48
-MAX_NODES = 5000
 _DISTANT = np.concatenate([2 ** np.arange(11, 41), 10 ** np.arange(4, 13)])
 PROBES = np.union1d(np.arange(2049), np.concatenate([_DISTANT - 1, _DISTANT, _DISTANT + 1]))
 
@@ -43,10 +42,7 @@ def trace(function: Traced, leading: tuple[int, int], widths: Mapping[str, int],
             own = error if isinstance(error, Untraceable) else Untraceable(described(place, reason))
             recorder.failure = recorder.failure or own
         if recorder.failure is None:
-            program = recorder.program(outputs)
-            if len(program.nodes) > MAX_NODES:
-                raise Untraceable(described(program.nodes[-1].place, f"it takes more than {MAX_NODES} operations"))
-            return program
+            return recorder.program(outputs)
         # It may have failed in a call that `escapes` can mend.
         own_frames = [frame for frame, _ in frames if is_traced_code(frame.f_code.co_filename)]
         fresh = {id(space): space for frame in own_frames for space in namespaces_of(frame)}

@@ -5,12 +5,14 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
 from theorylab.algorithms.base import State
-from theorylab.arrays import Array
+from theorylab.arrays import Array, digest
 from theorylab.engine.compiler.arguments import Arguments, ByGroup, aligned
+from theorylab.engine.compiler.draws import Numbers
 from theorylab.engine.compiler.intersections import NO_PROJECTION
 from theorylab.engine.compiler.loop import Loop
 from theorylab.engine.compiler.lowering import Lowering
@@ -30,6 +32,15 @@ LANES = 4
 _NUMBERS_PER_CALL = 2**26
 _STEPS_PER_CALL = 2**14
 _NUMBERS_WORTH_A_THREAD = 2**20
+_ON_WHOLE_NUMBERS = (
+    "remainder",
+    "floor_divide",
+    "bitwise_and",
+    "bitwise_or",
+    "bitwise_xor",
+    "left_shift",
+    "right_shift",
+)
 _FAILURES = {
     PROX_FAILED: "the proximity operator did not converge: an agent's rows are too nearly parallel for this step",
     BAD_ROWS: BAD_ROWS_MESSAGE,
@@ -48,20 +59,29 @@ def _fits_lanes(node: Node) -> bool:
     return inner and node.op in getattr(node.value, "in_lanes", ())
 
 
+def _body_name(path: Program) -> str:
+    """Paths with the same name differ only in their scalars, so one body serves them."""
+    values = [node.value for node in path.rows if node.value is not None and not isinstance(node.value, Numbers)]
+    return repr((path.structure, [digest(value) if isinstance(value, np.ndarray) else id(value) for value in values]))
+
+
+def _is_exact(scalars: dict[Node, Any]) -> Any:
+    """Where floats do as Python does. It would raise in place of infinity, and its whole numbers never round."""
+    exact = True
+    for node, value in scalars.items():
+        for whole in node.args if node.op in _ON_WHOLE_NUMBERS else ():
+            exact = exact & (np.abs(scalars[whole]) < 2**53)
+        exact = exact & np.isfinite(value) if np.ndim(value) else exact
+    return exact
+
+
 class Machine:
     """The trials fall into groups of `lanes`, each with its own arrays, which threads can advance side by side."""
 
     def __init__(self, lowering: Lowering, paths: Sequence[Program], threads: int) -> None:
         setup, (trials, agents, _) = lowering.world.setup, lowering.world.shape
         self.paths, self._fixed_costs, self._threads, self._trials = paths, lowering.fixed_costs, threads, trials
-        shapes = (
-            [
-                Arguments(path).key + repr([id(n.value) for n in path.rows if n.op in ("table", "linear")])
-                for path in paths
-            ]
-            if len(paths) > 1
-            else [""]
-        )
+        shapes = [_body_name(path) if len(paths) > 1 else "" for path in paths]
         bodies = [paths[shapes.index(shape)] for shape in dict.fromkeys(shapes)]
         self._body_of = [list(dict.fromkeys(shapes)).index(shape) for shape in shapes]
         schedules = [Schedule(body) for body in bodies]
@@ -121,22 +141,21 @@ class Machine:
         return dict(zip(Costs._fields, paid, strict=True))
 
     def _plan(self, first: int, steps: int) -> tuple[Array, Array]:
-        """A line of scalars for each step, and its path; up to the first step that no path covers."""
+        """A line of scalars for each step, and its path, which is -1 where there is none."""
         every = np.arange(first, first + steps, dtype=float)
         lines, taken = np.empty((steps, 1 + max(len(path.slots) for path in self.paths))), np.full(steps, -1)
         for number, path in enumerate(self.paths):
             scalars = path.scalars(every)
-            fits = path.taken(every, scalars)
-            # Python would raise where NumPy gives infinity, so such a step is left to Python.
-            for value in scalars.values():
-                if np.ndim(value):
-                    fits &= np.isfinite(value)
+            fits = path.taken(every, scalars) & _is_exact(scalars)
             chosen = slice(None) if len(self.paths) == 1 else fits
             taken[fits], lines[chosen, 0] = number, self._body_of[number]
             for column, slot in enumerate(path.slots, 1):
                 lines[chosen, column] = scalars[slot][chosen] if np.ndim(scalars[slot]) else scalars[slot]
-        covered = steps if taken.min() >= 0 else int(np.argmin(taken))
-        return lines[:covered], np.bincount(taken[:covered], minlength=len(self.paths))
+        return lines, taken
+
+    def uncovered(self, first: int, steps: int) -> int:
+        """How many steps in a row, from this one, fit no path."""
+        return int(np.argmax(np.append(self._plan(first, min(steps, _STEPS_PER_CALL))[1], 0) >= 0))
 
     def advance(self, first: int, steps: int) -> int:
         """Gives the number of steps taken, which falls short where a step fits no path."""
@@ -146,7 +165,8 @@ class Machine:
                 wanted, lines, counts = steps, self._constant_plan[0], np.array([steps])
             else:
                 wanted = min(steps - done, _STEPS_PER_CALL)
-                lines, counts = self._plan(first + done, wanted)
+                lines, taken = self._plan(first + done, wanted)
+                counts = np.bincount(taken[: np.argmin(taken) if taken.min() < 0 else None], minlength=len(self.paths))
             self._run(lines, first + done, int(counts.sum()))
             self._paid += counts @ [self._fixed_costs[path] for path in self.paths]
             done += int(counts.sum())

@@ -5,13 +5,14 @@ from theorylab.engine.compiler.lowering import Lowering
 from theorylab.engine.compiler.machine import Machine
 from theorylab.engine.compiler.trust import confirm
 from theorylab.engine.environment import Costs
-from theorylab.engine.purity import Watch, generators_restored, spare_copy
-from theorylab.engine.simulation import AlgorithmError, Simulation, Step
+from theorylab.engine.purity import PROBE_CALLS, Watch, generators_restored, spare_copy
+from theorylab.engine.simulation import AlgorithmError, Simulation, Step, uncompiled_note
 from theorylab.tracing.escapes import with_opaque_schedules
 from theorylab.tracing.program import Program, Untraceable
 from theorylab.tracing.trace import paths
 
 _ALWAYS_KEPT = 4
+_MOST_INTERRUPTIONS = 100
 
 
 def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Machine:
@@ -22,7 +23,8 @@ def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Mach
     traced = watch.algorithm
 
     def plain_step(state: State, k: int) -> Step:
-        return plain.try_step(watch.algorithm, state, k)
+        with plain.world.at_most(first.calls + PROBE_CALLS):
+            return plain.try_step(watch.algorithm, state, k)
 
     def at_step(k: int) -> Program:
         if k:
@@ -46,9 +48,9 @@ def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Mach
                 raise
             found = paths(at_step, steps)
         machine = Machine(lowering, found[:_ALWAYS_KEPT] + [p for p in found[_ALWAYS_KEPT:] if p.k < steps], threads)
-        watch.finding = None  # a path that the run does not reach has been left out
+        watch = Watch(watch.algorithm)  # a path that the run does not reach has been left out
         with watch.over(calls=False):
-            confirm(machine, plain_step, plain.state, first, plain.world.shape[2])
+            confirm(machine, plain_step, plain.state, first, plain.setup.problem)
     if watch.finding:
         raise Untraceable(watch.finding)
     return machine
@@ -56,6 +58,8 @@ def _machine(plain: Simulation, first: Step, threads: int, steps: float) -> Mach
 
 class CompiledSimulation(Simulation):
     """A step that fits none of the loop's paths is taken by the plain step."""
+
+    _interruptions = 0
 
     def __init__(self, plain: Simulation, first: Step, threads: int, steps: float) -> None:
         self.algorithm, self.setup, self.world, self.k = plain.algorithm, plain.setup, plain.world, 0
@@ -70,15 +74,17 @@ class CompiledSimulation(Simulation):
             self._is_read = True
         return self._state
 
-    def _take_plain_step(self, k: int) -> None:
-        watch, before = Watch(self.algorithm), self._read(k)
-        shapes = {name: value.shape for name, value in before.items()}
-        with watch.over():
-            super()._take_steps(k, 1)
-        if watch.finding or {name: value.shape for name, value in self._state.items()} != shapes:
-            self.compiled, self.note = False, watch.finding or f"the state's keys or widths change at step {k}"
+    def _take_plain_steps(self, first: int, steps: int) -> None:
+        watch, before = Watch(self.algorithm), self._read(first)
+        shapes, self._interruptions = {name: value.shape for name, value in before.items()}, self._interruptions + 1
+        with watch.over(calls=steps == 1):
+            super()._take_steps(first, steps)
+        reshaped = {name: value.shape for name, value in self._state.items()} != shapes
+        if watch.finding or reshaped or self._interruptions > _MOST_INTERRUPTIONS:
+            reason = watch.finding or watch.placed("it takes paths that were not traced")
+            self.compiled, self.note = False, uncompiled_note(self.algorithm, f"from step {first}, {reason}")
         else:
-            self._machine.load(self._state, k + 1)
+            self._machine.load(self._state, first + steps)
 
     def _take_steps(self, first: int, steps: int) -> None:
         k, stop = first, first + steps
@@ -86,8 +92,8 @@ class CompiledSimulation(Simulation):
             taken = self._machine.advance(k, stop - k)
             k, self._is_read = k + taken, self._is_read and not taken
             if k < stop:
-                self._take_plain_step(k)
-                k += 1
+                self._take_plain_steps(k, uncovered := self._machine.uncovered(k, stop - k))
+                k += uncovered
         super()._take_steps(k, stop - k)
 
     def resume(self, state: State, k: int) -> None:

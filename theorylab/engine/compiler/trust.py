@@ -1,5 +1,6 @@
 """Compares a compiled loop with the plain step, on the same draws, before the loop is used."""
 
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeAlias
@@ -12,6 +13,7 @@ from theorylab.engine.compiler.machine import Machine
 from theorylab.engine.masks import Mask
 from theorylab.engine.simulation import AlgorithmError, Step
 from theorylab.errors import InputError
+from theorylab.problems.problem import Problem
 from theorylab.tracing.places import described
 from theorylab.tracing.program import Program, Untraceable
 from theorylab.tracing.trace import PROBES
@@ -20,6 +22,7 @@ PlainStep: TypeAlias = Callable[[State, int], Step]
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-13
 _NUDGES = 6
+_SMALL_STATE = 10**5
 _DISTANT = 10**6
 
 
@@ -41,15 +44,15 @@ def _is_whole(a: Array) -> bool:
     return isinstance(a, Mask) or bool(np.all(a == np.rint(a)))
 
 
-def _scattered(state: State, rng: np.random.Generator, dim: int) -> State:
+def _scattered(state: State, dim: int, spread: float) -> State:
     """A state in general position, where nothing cancels by luck. Counts, masks and signs of weights are kept."""
-    scattered = {}
+    scattered, rng = {}, np.random.default_rng(0)
     for name, value in state.items():
         if isinstance(value, Mask) or (value.shape[-1] != dim and _is_whole(value)):
             scattered[name] = value
         else:
             centre = 0.0 if value.min() >= 0 and value.max() > 0 else 0.5
-            scattered[name] = value + (_size(value) or 1.0) * (rng.random(value.shape) - centre)
+            scattered[name] = value + spread * (_size(value) or 1.0) * (rng.random(value.shape) - centre)
     return scattered
 
 
@@ -82,7 +85,7 @@ def _steps_to_try(path: Program) -> list[int]:
     return [taken[0], distant] if path.depends_on_k else [distant]
 
 
-def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, dim: int) -> None:
+def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, problem: Problem) -> None:
     """At the run's first two steps, and on every path at an early and a distant step. `first` is step 0's result."""
 
     def compare(state: State, k: int, expected: Step) -> None:
@@ -99,9 +102,12 @@ def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, dim: 
         compare(start, 0, first)
         second = plain(first.state, 1)
         compare(first.state, 1, second)
-        states = _scattered(second.state, np.random.default_rng(0), dim), second.state
-        for k in sorted({k for path in machine.paths for k in _steps_to_try(path)}):
-            for state in states:
+        # A clip or a threshold may act only far from where the run has got to.
+        far = 100 * max(1.0, problem.reach / (_size(next(iter(second.state.values()))) or 1.0))
+        spreads = (1.0, far) if problem.agents * problem.dim < _SMALL_STATE else (1.0,)
+        steps = sorted({k for path in machine.paths for k in _steps_to_try(path)})
+        for spread, k in itertools.product(spreads, steps):
+            for state in (_scattered(second.state, problem.dim, spread), second.state):
                 with suppress(AlgorithmError):  # the step may refuse a state that no run reaches
                     compare(state, k, plain(state, k))
                     break
