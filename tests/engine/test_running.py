@@ -89,7 +89,7 @@ WEDGE = tl.HalfSpace([[1, 1, 0], [-1, 2, 0]], 0)
             tl.Problem(samples.quadratics(2), samples.components(2, flat=True)),
             "condition (51): the penalties",
         ),
-        (tl.algorithm("consensus-projection", mu=9.0), pair(WEDGE, [[1, 1, 0], [0, 1, 2]]), "stability"),
+        (tl.algorithm("consensus-projection", mu=9.0), pair(WEDGE, [[1, 1, 0], [0, 1, 2]]), "stable"),
         (
             tl.algorithm("random-projection", scale=50.0, power=0),
             tl.Problem(samples.quadratics(2), tl.HalfSpace(np.ones(5), 1)),
