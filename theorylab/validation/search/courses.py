@@ -55,8 +55,8 @@ class Stretch:
         return float(np.sqrt(((self.errors - self.position) ** 2).sum(axis=-1).max(axis=-1).mean()))
 
 
-def _translated(shift: Array) -> dict[str, Any]:
-    """The calls of a problem whose costs and sets have all been moved by `shift`."""
+def _translated(shift: Array, with_sets: bool) -> dict[str, Any]:
+    """The calls of a problem whose costs, and perhaps all its other parts, have been moved by `shift`."""
 
     def slope(name: str) -> Any:
         return lambda env, x, *more, **options: getattr(env, name)(x - shift, *more, **options)
@@ -67,12 +67,9 @@ def _translated(shift: Array) -> dict[str, Any]:
     def mirror(env: Env, z: Array, alpha: Any, weight: Any = 0.0) -> Array:
         return env.mirror(z + shift / alpha, alpha, weight) + shift
 
-    calls = {name: slope(name) for name in ("subgradient", "penalty_gradient")}
-    return (
-        calls
-        | {name: point(name) for name in ("prox", "project", "project_random", "project_global")}
-        | {"mirror": mirror}
-    )
+    costs = {"subgradient": slope("subgradient"), "prox": point("prox")}
+    sets = {name: point(name) for name in ("project", "project_random", "project_global")}
+    return costs | (sets | {"penalty_gradient": slope("penalty_gradient"), "mirror": mirror} if with_sets else {})
 
 
 class _TooManyRounds(Exception):
@@ -183,9 +180,12 @@ class Course:
             self.simulation.resume(ahead, k)
         return affordable
 
-    def response(self, shift: Array, since: int) -> Array:
+    def response(self, shift: Array, since: int, with_sets: bool = True) -> Array:
         """How the agents' mean answer changes if the problem moves by `shift` after stretch `since`; 0 for at once."""
-        twin = simulate(Tampered(self.algorithm, _translated(shift)), self.setup)
+        twin = simulate(
+            Tampered(self.algorithm, _translated(shift, with_sets or bool(self.instance.problem.regularizer))),
+            self.setup,
+        )
         if since:
             twin.resume(self.stretches[since].state, self.stretches[since].end)
         self.advance(self.last.end // 2 - twin.k, twin)

@@ -142,11 +142,17 @@ def _rests(positions: Array) -> bool:
     """Whether the last positions stay together, against their distance from the minimizer, and are not setting off."""
     window = positions[-WINDOW:].reshape(min(WINDOW, len(positions)), -1)
     away, moves = norm(window[-1]), norm(np.diff(window, axis=0))
-    is_setting_off = moves[-1] > 1e-4 * away and np.all(moves[-2:] > 1.2 * moves[-3:-1])
     is_slowing = np.all(moves[1:] <= np.maximum(0.85 * moves[:-1], 0.02 * away))
+    is_together = len(window) == WINDOW and norm(window - window[-1]).max() <= 0.12 * away
+    # A slow approach gains more with each doubling. A larger move that dies out can hide that, until it is removed.
     return bool(
-        len(window) == WINDOW and norm(window - window[-1]).max() <= 0.12 * away and is_slowing and not is_setting_off
+        is_together and is_slowing and not _approaches(window, 1e-6) and not _approaches(_accelerated(window), 1e-3)
     )
+
+
+def _approaches(positions: Array, least: float) -> bool:
+    before, gained = -np.diff(positions[-3:] @ positions[-1])
+    return bool(gained > max(least * positions[-1] @ positions[-1], 0.9 * before) and before > 0)
 
 
 def _positions(course: Course) -> Array:
@@ -199,7 +205,11 @@ def _is_held(course: Course, error: Array) -> bool:
             has_stopped and norm(late) < 1e-9 * norm(away) and norm(course.response(away, 0)) > 1e-2 * norm(away)
         )
     # At the rim of a flat stretch the answers are dragged one way, and creep the other. In a dead zone they stop.
-    return bool(has_stopped or norm(course.response(toward, -WINDOW) - toward) <= 0.4 * norm(toward))
+    # Unless the sets push back, it is the costs that it must follow: Frank-Wolfe follows a set from anywhere.
+    objective = course.instance.problem.objective
+    force = norm(objective.subgradient(np.tile(course.point, (objective.agents, 1))).mean(axis=0))
+    with_sets = bool(force > 0.1 * objective.smoothness * norm(error)) or objective.smoothness == np.inf
+    return bool(has_stopped or norm(course.response(toward, -WINDOW, with_sets) - toward) <= 0.4 * norm(toward))
 
 
 def _outlasts_leap(course: Course, away: float) -> bool:

@@ -135,6 +135,8 @@ def search(algorithm: Algorithm, space: Space, seed: int, thorough: bool, worker
     # A worker has the compiler loaded already.
     faulty = [(Hunter(algorithm, space, seed), attempts)] * any(each.outcome.is_fault for each in attempts)
     limits = [limit for found in spread(_limits, faulty, replace(workers, progress=None)) for limit in found]
+    if faulty and not limits:
+        proofs.append("the plain step confirmed none of the compiled runs' faults, so they are not given as limits")
     kinds = {each.recipe: each.outcome.kind for each in attempts}
     cells = {cell: plans.map_recipe(space, *cell) for cell in product(plans.MAP_EIGENVALUES, plans.MAP_CONDITIONS)}
     hard = Counter(key for each in attempts for key in space.features(each.recipe))

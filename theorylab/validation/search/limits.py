@@ -162,7 +162,7 @@ def limits_of(hunter: Hunter, attempts: Iterable[Attempt]) -> list[Limit]:
         faults = [
             a for a in hunter.attempts.values() if a.outcome.is_fault and a.recipe not in done and not is_explained(a)
         ]
-        if not faults:
+        if not faults or (limits and hunter.work > _BUDGET):
             break
         first = min(faults, key=lambda each: (bool(each.caveat), len(space.features(each.recipe)), each.outcome.steps))
         found = reducer.reduced(first)
