@@ -116,7 +116,7 @@ def test_diffusion_caveats_name_what_breaks():
     assert caveats(0.12, sloped()) == [
         "mu = 0.12 is outside the sufficient condition (51): the penalties meet it for mu < 0.1111"
     ]
-    assert "the costs need mu < 1" in caveats(1.0, sloped())[0]
+    assert "the costs meet it for mu < 1" in caveats(1.0, sloped())[0]
     assert ["Assumption 2" in caveat for caveat in caveats(0.01, sloped(curvatures=((0, 1), (1, 1))))] == [True]
     curved = tl.Problem(sloped().objective, tl.Inequality(2, lambda x: x[..., 0], np.ones_like, lambda x: x[0]))
     assert ["cannot be computed" in caveat for caveat in caveats(0.01, curved)] == [True]
@@ -128,7 +128,7 @@ def test_consensus_caveat_is_the_stability_limit():
 
     network = tl.network(weights=[[0.25, 0.75], [0.75, 0.25]])  # (1 - 1/2) / 2
     assert caveats(0.249, network) == []
-    assert [caveat.endswith("= 0.25") for caveat in caveats(0.251, network)] == [True]
+    assert ["mu < 0.25 is" in caveat for caveat in caveats(0.251, network)] == [True]
     assert caveats(9.0, tl.EdgeGossip("path:2")) == []
     for loss in ("hinge", "linear"):
         assert caveats(9.0, network, tl.data_problem(np.eye(2), [1, 1], 2, loss=loss)) == []
