@@ -146,7 +146,6 @@ def test_a_killed_worker_loses_nothing(workers, tmp_path):
         killing = thread.submit(kill_worker)
         assert sweep(cells, workers) == expected(cells)
         killing.result()
-    assert not [record for record in logged if record.exc_info]
     assert len(waiting_at(tmp_path)) == 2
     if workers.scheduler:  # other tests count on both workers; the nanny starts a new one
         from distributed import Client
@@ -178,10 +177,11 @@ def test_a_sweep_waits_for_dask_workers_but_not_for_a_dead_scheduler(empty_sched
         scheduler.terminate()
         scheduler.wait()
 
-    logged = []  # Dask's loggers have a handler of their own, and do not reach caplog
-    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [SimpleNamespace(level=30, handle=logged.append)])
+    records = []  # Dask's loggers have a handler of their own, and do not reach caplog
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [SimpleNamespace(level=30, handle=records.append)])
     with ThreadPoolExecutor(1) as thread, dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
         killing = thread.submit(kill_scheduler)
         with pytest.raises(InputError, match="lost the Dask scheduler"):
             sweep([Toy("a")], Workers(scheduler=address))
         killing.result()
+    assert not [record for record in records if record.exc_info]

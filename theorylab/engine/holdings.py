@@ -92,15 +92,15 @@ def _parts(name: str, value: Any) -> dict[str, Any]:
     if isinstance(value, FunctionType):
         return _function_parts(value)
     if isinstance(value, MethodType | BuiltinFunctionType | staticmethod | classmethod | property | partial):
-        held = ("__self__", "__func__", "fget", "func", "args", "keywords")
-        return {f"{name}.{part}": getattr(value, part) for part in held if hasattr(value, part)}
+        links = ("__self__", "__func__", "fget", "func", "args", "keywords")
+        return {f"{name}.{part}": getattr(value, part) for part in links if hasattr(value, part)}
     if isinstance(value, type):
         members = [(each, *member) for each in value.__mro__ if _is_users_class(each) for member in vars(each).items()]
         return {f"{each.__name__}.{key}": item for each, key, item in members if key not in _BOOKKEEPING}
     if isinstance(value, ModuleType):
         # An iterator that is left lying in a module counts only where the code names it.
-        members = vars(value).items() if _is_users_module(value) else ()
-        return {f"{name}.{key}": item for key, item in members if key[:2] != "__" and not isinstance(item, Iterator)}
+        items = vars(value).items() if _is_users_module(value) else ()
+        return {f"{name}.{key}": item for key, item in items if key[:2] != "__" and not isinstance(item, Iterator)}
     if isinstance(value, Algorithm | SimpleNamespace) or is_dataclass(value) or _is_users_class(kind):
         fields = {key: getattr(value, key, None) for key in getattr(kind, "__slots__", ())} | getattr(
             value, "__dict__", {}

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from theorylab.errors import InputError
-from theorylab.evidence.report import Figure, Report, Table, Value
+from theorylab.evidence.report import Figure, Panel, Report, Table, Value
 from theorylab.version import __version__
 
 FORMAT = 1
@@ -54,6 +54,8 @@ def plain(value: Any) -> Any:
         fields = {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
         if isinstance(value, Table):
             fields["rows"] = [[_yes_or_no(cell) for cell in row] for row in fields["rows"]]
+        if isinstance(value, Panel) and not value.rows:  # so that an older page is written back as it was
+            del fields["rows"]
         return fields
     return [plain(item) for item in value]
 
