@@ -13,7 +13,7 @@ from theorylab.certificates.realization import Realization
 from theorylab.certificates.sdp import Cones, Variables, in_floats, in_fractions, minimize, packed
 
 PRECISION = 2e-6
-_LARGEST_ORDER = 20
+_LARGEST_ORDERS = (30, 20, 16, 16, 16)  # by the length of history
 _ROUNDS = 4
 
 
@@ -85,8 +85,9 @@ class Search:
         def close(rho: float) -> float:
             return max(min(precision, 500 * precision * abs(1 - rho)), 1e-9)
 
-        if self.solve(min(low + close(low), high)) is not None:
-            return min(low + close(low), high)
+        for near in (min(low + factor * close(low), high) for factor in (1, 5)):  # the lower bound is often exact
+            if self.solve(near) is not None:
+                return near
         if self.solve(high) is None:
             return None
         while high - low > close(high):
@@ -119,7 +120,7 @@ def _lifted(proof: dict[str, Array], lifts: list[Array]) -> dict[str, Array]:
 def histories(form: Form, longest: int) -> list[int]:
     """Those that are small enough to try."""
     step = form.stages[-1]
-    return [h for h in range(longest + 1) if step.inputs + (h + 1) * len(step.ops) <= _LARGEST_ORDER + 10 * (h == 0)]
+    return [h for h in range(longest + 1) if step.inputs + (h + 1) * len(step.ops) <= _LARGEST_ORDERS[h]]
 
 
 def best_rate(
@@ -128,8 +129,8 @@ def best_rate(
     """Longer histories are tried only while the proved rate is above the known lower bound."""
     best: Certificate | None = None
     for history in histories(form, longest):
-        high = float(best.bound) - 2 * PRECISION if best else 1 - 1e-9
-        if high - lower < (2 * PRECISION if best else 0):
+        high = float(best.bound) if best else 1 - 1e-9
+        if high - lower < (min(10 * PRECISION, (1 - lower) / 200) if best else 0):
             break
         search = Search(form, setting, reduced, history)
         rho = search.least(lower, high)

@@ -36,30 +36,49 @@ def _sums(known: list[Fraction], value: float) -> Iterator[list[Fraction]]:
     for misses in (rest, rest[:, None] - floats, rest[:, None, None] - floats[:, None] - floats[: len(_FACTORS)]):
         for places in np.argwhere(np.abs(misses) <= 4 * ROUNDING * max(value, 1))[:50]:
             yield [terms[place] for place in places]
-    yield from ([a * b] for a, b in combinations_with_replacement(known, 2))
-    yield from ([a / b] for a, b in product([Fraction(1), *known], known))
+    products = [a * b for a, b in combinations_with_replacement(known, 2)]
+    products += [a / b for a, b in product([Fraction(1), *known], known)]
+    floats = np.array(products, dtype=float)
+    for whole, sign in ((0, 1), (1, 1), (1, -1), (-1, 1)):
+        for place in np.flatnonzero(np.abs(whole + sign * floats - value) <= 4 * ROUNDING * max(value, 1)):
+            yield [Fraction(whole), sign * products[place]]
     yield from ([Fraction(1), -a, -b, -c] for a, b, c in combinations(known[-8:], 3))
 
 
-def _related(known: list[Fraction], value: float) -> Fraction | None:
+def _relations(known: list[Fraction], value: float) -> Iterator[Fraction]:
     for terms in _sums(known, value):
         moved = abs(sum(terms) - Fraction(value))
         if moved <= min(ROUNDING * max(value, 1, *map(abs, terms)), _LARGEST_SHARE_MOVED * value):
-            return sum(terms, Fraction(0))
-    return None
+            yield sum(terms, Fraction(0))
 
 
 class Constants:
-    def __init__(self) -> None:
+    """Square roots obey more relations than any fractions can. So attempts after the first pick among them at random.
+
+    Attributes:
+        plain: whether there was nothing to pick so far.
+    """
+
+    def __init__(self, attempt: int = 0) -> None:
         self._exact: dict[float, Fraction] = {0.0: Fraction(0)}
+        self._random, self.plain = np.random.default_rng(attempt) if attempt else None, True
+
+    def _chosen(self, size: float) -> Fraction:
+        known = [constant for constant in self._exact.values() if constant]
+        found = _relations(known, size) if len(known) <= _MOST_RELATED else iter(())
+        if self._random is None:
+            return next(found, decimal(size))
+        choices = list(dict.fromkeys(found)) or [decimal(size)]
+        return choices[self._random.integers(len(choices))]
 
     def learn(self, values: Iterable[float]) -> None:
         """Settle the constants of one function together. Small ones come first, as they hold the most digits."""
         sizes = sorted({abs(float(value)) for value in values if np.isfinite(value)} - self._exact.keys())
         self._exact |= {size: simple for size in sizes if (simple := _simple(size))}
-        for size in (size for size in sizes if size not in self._exact):
-            known = [constant for constant in self._exact.values() if constant]
-            self._exact[size] = (len(known) <= _MOST_RELATED and _related(known, size)) or decimal(size)
+        rest = [size for size in sizes if size not in self._exact]
+        self.plain &= len(rest) < 2
+        for size in rest if self._random is None else self._random.permutation(rest).tolist():
+            self._exact[size] = self._chosen(size)
 
     def __call__(self, value: float) -> Fraction:
         size = abs(float(value))

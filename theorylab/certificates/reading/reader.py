@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from types import CodeType, FrameType
 from typing import Any
 
@@ -16,9 +17,12 @@ from theorylab.algorithms.loading import is_users
 from theorylab.arrays import Array
 from theorylab.certificates.checker.form import Form, Setting, combination
 from theorylab.certificates.instances import Method, facts_of, problem_in
+from theorylab.certificates.lyapunov import histories
+from theorylab.certificates.reading.constants import Constants
 from theorylab.certificates.reading.simplifying import pruned, remembering
 from theorylab.certificates.reading.unrolling import Unrolling
 from theorylab.certificates.reading.values import Outside, Unknown
+from theorylab.certificates.realization import realization
 from theorylab.certificates.replay_classes import Told
 from theorylab.certificates.sdp import in_floats
 from theorylab.engine.environment import World
@@ -37,6 +41,7 @@ _OTHER_SHAPES = ((1, 1), (2, 2), (7, 5), (1_000_003, 1), (3, 20_011))
 _SIZES = {"shape", "size", "len", "nbytes"}
 _COMPARED_STEPS = (*range(40), 100, 101, 1000, 10**6, 10**6 + 1)
 _AGREEMENT = 1e-9
+_ATTEMPTS = 24
 
 
 class _Facts:
@@ -59,11 +64,10 @@ def _copied(algorithm: Algorithm) -> Algorithm:
         return algorithm
 
 
-def glance(algorithm: Algorithm, setting: Setting, shape: tuple[int, int] = _USUAL_SHAPE) -> Method:
-    """The form at one number of agents and one dimension, with none of `read`'s checks."""
+def _traced(algorithm: Algorithm, setting: Setting, shape: tuple[int, int], constants: Constants) -> Method:
     facts = _Facts(setting, shape[0])
     try:
-        unrolling = Unrolling(Tracing(_copied(algorithm), facts, (1, *shape)), setting, shape[1])
+        unrolling = Unrolling(Tracing(_copied(algorithm), facts, (1, *shape)), setting, shape[1], constants)
         if setting.steps is None:
             form = pruned(remembering(pruned(unrolling.rate(), repeats=True), setting), repeats=True)
         else:
@@ -71,6 +75,18 @@ def glance(algorithm: Algorithm, setting: Setting, shape: tuple[int, int] = _USU
     except Untraceable as error:
         raise Outside(str(error)) from None
     return Method(algorithm, setting, form, facts.read)
+
+
+def glance(algorithm: Algorithm, setting: Setting) -> Method:
+    """The form at one number of agents and one dimension, with none of `read`'s checks.
+
+    For a rate, the constants are read in a way that keeps the optimum a fixed point, if such a way is found.
+    """
+    first = _traced(algorithm, setting, _USUAL_SHAPE, constants := Constants())
+    if setting.steps is not None or constants.plain or not histories(first.form, 0):
+        return first
+    others = (_traced(algorithm, setting, _USUAL_SHAPE, Constants(attempt)) for attempt in range(1, _ATTEMPTS))
+    return next((m for m in chain([first], others) if realization(m.form, setting).fixed_point is not None), first)
 
 
 @contextmanager
@@ -111,7 +127,7 @@ def _listed(form: Form) -> Any:
     return [(stage.ops, stage.points.tolist(), stage.results.tolist()) for stage in form.stages], form.estimate.tolist()
 
 
-def _check_sizes(algorithm: Algorithm, setting: Setting, form: Form, codes: set[CodeType]) -> list[str]:
+def _check_sizes(algorithm: Algorithm, setting: Setting, codes: set[CodeType]) -> list[str]:
     """A certificate speaks of every number of agents and every dimension, and a trace of one."""
     if place := _mention(codes, {"agents"}):
         raise Unknown(place, "it reads the number of agents, and a certificate speaks of every number").error()
@@ -119,9 +135,10 @@ def _check_sizes(algorithm: Algorithm, setting: Setting, form: Form, codes: set[
     if place:
         named = {c for code in codes for c in code.co_consts if type(c) is int and 2 < c <= 10**5}
         shapes += [shape for c in sorted(named)[-8:] for size in (c, c + 1) for shape in ((size, 2), (2, size))]
+    usual = _listed(_traced(algorithm, setting, _USUAL_SHAPE, Constants()).form)
     for agents, dim in shapes:
         try:
-            same = _listed(glance(algorithm, setting, (agents, dim)).form) == _listed(form)
+            same = _listed(_traced(algorithm, setting, (agents, dim), Constants()).form) == usual
         except Outside as error:
             raise Outside(f"{error}, with {agents:,} agent(s) in dimension {dim:,}") from None
         if not same:
@@ -195,7 +212,7 @@ def read(algorithm: Algorithm, setting: Setting) -> Method:
         raise Outside(finding)
     with _code_run() as codes:
         method = glance(algorithm, setting)
-    notes = _check_sizes(algorithm, setting, method.form, codes)
+    notes = _check_sizes(algorithm, setting, codes)
     for setup in trials:
         _compare(algorithm, setting, method.form, setup)
     return replace(method, notes=tuple(notes))

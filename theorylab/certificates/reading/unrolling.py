@@ -19,8 +19,8 @@ State = dict[str, Row]
 class Unrolling:
     """Between two stages each vector of the state becomes an input of the next. Constants are carried as they are."""
 
-    def __init__(self, tracing: Tracing, setting: Setting, dim: int) -> None:
-        self._tracing, self._setting, self._dim, self._constants = tracing, setting, dim, Constants()
+    def __init__(self, tracing: Tracing, setting: Setting, dim: int, constants: Constants) -> None:
+        self._tracing, self._setting, self._dim, self._constants = tracing, setting, dim, constants
         self._stages: list[Stage] = []
         self._paths: list[Program] = []
         self._last = self._run(tracing.init, {"x0": [Piece({0: Fraction(1)}, dim)]}, 1, 0)

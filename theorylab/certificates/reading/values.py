@@ -51,7 +51,7 @@ def added(a: Linear, b: Linear) -> Value:
 
 
 def tidied(row: Row, dim: int) -> Row:
-    """With each run of one constant cut into whole vectors, and then single entries."""
+    """With each run of one constant cut into whole vectors, and what is left."""
     runs: Row = []
     for piece in row:
         if runs and isinstance(piece.value, Fraction) and runs[-1].value == piece.value:
@@ -61,7 +61,8 @@ def tidied(row: Row, dim: int) -> Row:
     def cut(piece: Piece) -> Row:
         if not isinstance(piece.value, Fraction):
             return [piece]
-        return [Piece(piece.value, dim)] * (piece.width // dim) + [Piece(piece.value, 1)] * (piece.width % dim)
+        vectors, rest = divmod(piece.width, dim)
+        return [Piece(piece.value, dim)] * vectors + [Piece(piece.value, rest)] * bool(rest)
 
     return [part for piece in runs for part in cut(piece)]
 
