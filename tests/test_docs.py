@@ -15,7 +15,7 @@ from pydantic import BaseModel
 import theorylab as tl
 from theorylab.algorithms.base import PROMISES, REQUIREMENTS
 from theorylab.algorithms.catalog import ALGORITHMS
-from theorylab.cli import checking, claims, inspecting, measuring, run_command  # noqa: F401  (they add their commands)
+from theorylab.cli import certifying, checking, claims, inspecting, measuring, run_command  # noqa: F401  (commands)
 from theorylab.cli.options import app
 from theorylab.networks.families import FAMILIES
 from theorylab.networks.random_links import LINK_MODELS

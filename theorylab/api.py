@@ -5,6 +5,7 @@ from theorylab.algorithms.catalog import as_algorithm as algorithm
 from theorylab.algorithms.compressors import Quantize, RandK, TopK
 from theorylab.algorithms.env import Env
 from theorylab.algorithms.schedules import Schedule
+from theorylab.certifying import certify
 from theorylab.engine.expectation import outcomes
 from theorylab.engine.running import Run, run
 from theorylab.errors import InputError
@@ -83,6 +84,7 @@ __all__ = [
     "Workers",
     "algorithm",
     "assumptions",
+    "certify",
     "check_algorithm",
     "check_claim",
     "claims",

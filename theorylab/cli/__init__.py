@@ -23,7 +23,7 @@ def _refuse(message: str) -> int:
 
 def run_command(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
-    from theorylab.cli import checking, claims, inspecting, measuring  # noqa: F401  (they add their commands)
+    from theorylab.cli import certifying, checking, claims, inspecting, measuring  # noqa: F401  (they add commands)
     from theorylab.cli.options import app
 
     try:
