@@ -23,7 +23,8 @@ from theorylab.engine.compiler.links import Pair, RandomEdges, Weights
 from theorylab.engine.compiler.rows import Row, stored
 from theorylab.engine.compiler.samples import Samples
 from theorylab.engine.compiler.sets import Components, Penalties
-from theorylab.engine.environment import Costs, StepEnv, World
+from theorylab.engine.environment import Costs, World
+from theorylab.engine.step_env import StepEnv
 from theorylab.networks.base import Links, PeriodicNetwork, StaticNetwork
 from theorylab.networks.random_links import LINK_MODELS, EdgeGossip, PoissonGossip
 from theorylab.problems.constraints import Constraints

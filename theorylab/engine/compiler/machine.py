@@ -22,7 +22,8 @@ from theorylab.engine.compiler.rows import NARROW
 from theorylab.engine.compiler.samples import BAD_ROWS, PROX_FAILED
 from theorylab.engine.compiler.schedule import Schedule
 from theorylab.engine.compiler.writer import OUT_OF_MEMORY
-from theorylab.engine.environment import BAD_ROWS_MESSAGE, Costs
+from theorylab.engine.environment import Costs
+from theorylab.engine.step_env import BAD_ROWS_MESSAGE
 from theorylab.errors import InputError
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.tracing.program import Node, Program

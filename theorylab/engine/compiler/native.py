@@ -27,8 +27,8 @@ def _loop(addresses: int, scalars: int, stride: int, first: int, steps: int) -> 
 
 @cache
 def _own_source() -> bytes:
-    folder = Path(__file__).parent
-    files = [*sorted(folder.glob("*.py")), folder.parents[1] / "chance.py", folder.parent / "environment.py"]
+    package, borrowed = Path(__file__).parents[2], ("chance.py", "engine/environment.py", "tracing/elementwise.py")
+    files = [*sorted(Path(__file__).parent.glob("*.py")), *(package / name for name in borrowed)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 

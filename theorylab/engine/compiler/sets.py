@@ -64,7 +64,7 @@ class Margins:
 
 def _projection(family: Sets) -> Routine | Margins:
     if isinstance(family, Inequality):
-        raise Untraceable("the projection on an Inequality calls CVXPY")
+        raise Untraceable("the projection on an Inequality is found by iteration in Python, or by CVXPY")
     return Margins.of(family) if type(family) is SvmComponent else _for_each(family.count, family.dim, family.project)
 
 
