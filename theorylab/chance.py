@@ -32,6 +32,9 @@ class Stream(IntEnum):
     AGENTS = 3
 
 
+_STREAMS = len(Stream)
+
+
 def seed_sequence(seed: int, *cell: str | int) -> np.random.SeedSequence:
     require_count("the seed", seed, least=0)
     key = [zlib.crc32(part.encode()) if isinstance(part, str) else int(part) for part in cell]
@@ -149,7 +152,7 @@ class HashedChance(Chance):
     def __init__(self, keys: Array, k: int = 0) -> None:
         self.keys = keys
         self.k = k
-        self._calls = [0] * len(Stream)
+        self._calls = [0] * _STREAMS
 
     def reserve(self, stream: Stream, calls: int) -> int:
         """Set aside the stream's next calls, and return the number of the first."""
@@ -165,7 +168,7 @@ class HashedChance(Chance):
         return sources
 
     def uniform(self, stream: Stream, count: int) -> Array:
-        call = self.reserve(stream, 1) * len(Stream) + int(stream)
+        call = self.reserve(stream, 1) * _STREAMS + int(stream)
         tag = _scramble_integer(_scramble_integer((self.k + 2) * STRIDE) + call * STRIDE)
         bits = (self.keys ^ tag)[:, None] + np.arange(count, dtype=np.uint64) * STRIDE
         return ((_scramble_in_place(bits) >> 12) + 0.5) * 2.0**-52

@@ -1,6 +1,9 @@
 """A real sweep, of a variant whose file the workers never see."""
 
+from functools import partial
+
 import theorylab as tl
+from theorylab.sweeps.sweep import spread
 
 VARIANT = """
 import theorylab as tl
@@ -27,3 +30,6 @@ def test_one_worker_two_workers_and_dask_agree(tmp_path, dask_scheduler):
     )
     assert alone == local == cluster
     assert {record["status"] for record in alone} == {"hit"}
+    insisting = partial(tl.run, variant, tl.problem("hinge", 8), "cycle:8", compiled="always")
+    (remote,) = spread(insisting, [50], tl.Workers(scheduler=dask_scheduler))
+    assert remote.compiled and (remote.estimates == insisting(50).estimates).all()

@@ -9,17 +9,16 @@ from theorylab.engine.simulation import AlgorithmError, Simulation, check_size, 
 from theorylab.errors import InputError
 from theorylab.tracing.program import Untraceable
 
-# The plain step's time for one call of env: in all, and for each number of the state or the data.
-_SECONDS_PER_CALL = 6e-6
-_SECONDS_PER_NUMBER = 5e-9
-_WORTH_COMPILING_SECONDS = 0.15
+# The plain step's time for one call of env: in all, for each number of the state, and for each of the data.
+_SECONDS_PER_CALL, _SECONDS_PER_NUMBER, _SECONDS_PER_DATUM = 12e-6, 25e-9, 1e-9
+_WORTH_COMPILING_SECONDS = 0.1
 
 
 def _repays(setup: Setup, calls: int, steps: float) -> bool:
     """A guess from the instance alone, so that no clock, cache or batching decides a result's rounding."""
-    problem = setup.problem
-    numbers = problem.agents * problem.dim + setup.data_size
-    return steps * max(calls, 1) * (_SECONDS_PER_CALL + numbers * _SECONDS_PER_NUMBER) > _WORTH_COMPILING_SECONDS
+    numbers = setup.problem.agents * setup.problem.dim
+    seconds = _SECONDS_PER_CALL + numbers * _SECONDS_PER_NUMBER + setup.data_size * _SECONDS_PER_DATUM
+    return steps * max(calls, 1) * seconds > _WORTH_COMPILING_SECONDS
 
 
 def simulate(

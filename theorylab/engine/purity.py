@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.built_in import ALGORITHMS
 from theorylab.algorithms.loading import is_users
+from theorylab.algorithms.schedules import Schedule
 from theorylab.engine.holdings import CACHED, GENERATORS, holdings
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import AlgorithmError, Simulation
@@ -53,6 +55,9 @@ class Watch:
         self.algorithm = algorithm
         self.impurity: str | None = None
         self.side_effect: str | None = None
+        self._is_ours = type(algorithm) in ALGORITHMS.values() and all(
+            type(setting) is Schedule or not callable(setting) for setting in vars(algorithm).values()
+        )
 
     @property
     def finding(self) -> str | None:
@@ -79,6 +84,9 @@ class Watch:
     @contextmanager
     def over(self, calls: bool = True, state: bool = True) -> Iterator[None]:
         """Watch a block. Following its `calls` slows it severalfold. Without `state`, only generators are compared."""
+        if self._is_ours:
+            yield
+            return
         before, generators = holdings(self=self.algorithm), _global_generators()
         follow = calls and sys.getprofile() is None
         if follow:

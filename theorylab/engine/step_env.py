@@ -113,9 +113,9 @@ class StepEnv(Env):
         self._pay("bits", messages * bits)
 
     def mix(self, a: Array) -> Array:
-        a = self._checked("mix", a, any_width=True)
-        self._pay_for_round(self._links().messages, FLOAT_BITS * a.shape[-1])
-        return self._links().mix(a)
+        a, links = self._checked("mix", a, any_width=True), self._links()
+        self._pay_for_round(links.messages, FLOAT_BITS * a.shape[-1])
+        return links.mix(a)
 
     def pull(self, a: Array) -> Array:
         a = self._checked("pull", a, any_width=True)
