@@ -62,6 +62,7 @@ def test_the_plan_holds_an_instance_that_breaks_it(variant):
         ("random-projection", {"smoothness": 1e-3, "start": 1e-3, "spread": 1e3}, "slow"),
         ("projected-subgradient", {"sets": "split-wedge", "angle": 1.0, "multiplier": 1e3}, "slow"),
         ("dual-averaging", {"shape": "bowl", "condition": 100.0}, "slow"),
+        ("asynchronous-dual-averaging", {"shape": "bowl", "condition": 1e3}, "slow"),
         (hard.ClipsEverLess, {"spread": 1e3, "smoothness": 300.0}, "slow"),
         (hard.FrankWolfe, {"sets": "roomy-ball", "least": -0.9, "condition": 1e4, "dim": 12}, "slow"),
         (hard.TimidTracking, {"condition": 1e4, "bottleneck": 1e-3}, "slow"),

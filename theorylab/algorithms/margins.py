@@ -17,12 +17,12 @@ def _computed(network: Network) -> float:
     if isinstance(network, PeriodicNetwork):
         # One exact average makes a period's gap 1, however long and wild the steps before it.
         least = min(least_eigenvalue((step.weights + step.weights.T) / 2) for step in network.steps)
-        return min(network.gap, 1 + least, 2 / len(network.steps))
+        return min(1 + least, 2 / len(network.steps), 1.0 if "symmetric_weights" in network.traits else network.gap)
     return network.gap
 
 
 def margin(network: Network) -> float:
-    """1 + the least eigenvalue of fixed symmetric weights, or of random ones' mean; for others, at most the gap."""
+    """1 + the weights' least eigenvalue, at most 1; at most the gap without symmetry, and 2 / period if they repeat."""
     if network not in _KNOWN:
         _KNOWN[network] = min(1.0, _computed(network))
     return _KNOWN[network]

@@ -63,7 +63,7 @@ def _map(search: Search) -> Figure:
 
 def _curves(name: str, caption: str, curves: Mapping[str, Curve]) -> list[Figure]:
     panels = [
-        Panel(title, "steps", "worst agent's distance", [Series("", *map(list, zip(*curve, strict=True)))])
+        Panel(title, "steps", "worst agent's distance", [Series("", [k for k, _ in curve], [far for _, far in curve])])
         for title, curve in curves.items()
         if curve
     ]

@@ -162,7 +162,9 @@ class Course:
     def is_random(self) -> bool:
         pair = Simulation(self.algorithm, Setup.of(self.instance.problem, self.instance.network, 2, compiled=False))
         pair.advance(24)
-        return any(not np.allclose(*value, rtol=1e-9, atol=0, equal_nan=True) for value in pair.state.values())
+        return any(
+            not np.allclose(value[0], value[1], rtol=1e-9, atol=0, equal_nan=True) for value in pair.state.values()
+        )
 
     def leap(self) -> bool:
         """Jumps to a million times the present step. Whatever in the state drifts steadily is carried on that far."""

@@ -195,11 +195,16 @@ def _stays_apart(course: Course, apart: float) -> bool:
     return 0.5 * apart < second < 3 * apart and second >= (1 - 1e-4) * first
 
 
+def _has_stopped(course: Course, away: float) -> bool:
+    before, now = _positions(course)[-2:].mean(axis=1)
+    return bool(norm(now - before) < 1e-9 * away)
+
+
 def _is_held(course: Course, error: Array) -> bool:
     """Whether the error is kept up, and not left over: the answers follow a problem that moves, or they have frozen."""
     away, toward = -2 * error, error
     late = course.response(away, -WINDOW)
-    has_stopped = norm(np.diff(_positions(course)[-2:].mean(axis=1), axis=0))[0] < 1e-9 * norm(error)
+    has_stopped = _has_stopped(course, float(norm(error)))
     if norm(late - away) > 0.4 * norm(away):
         return bool(
             has_stopped and norm(late) < 1e-9 * norm(away) and norm(course.response(away, 0)) > 1e-2 * norm(away)
@@ -208,7 +213,7 @@ def _is_held(course: Course, error: Array) -> bool:
     # Unless the sets push back, it is the costs that it must follow: Frank-Wolfe follows a set from anywhere.
     objective = course.instance.problem.objective
     force = norm(objective.subgradient(np.tile(course.point, (objective.agents, 1))).mean(axis=0))
-    with_sets = bool(force > 0.1 * objective.smoothness * norm(error)) or objective.smoothness == np.inf
+    with_sets = bool(force > 0.1 * objective.smoothness * float(norm(error))) or objective.smoothness == np.inf
     return bool(has_stopped or norm(course.response(toward, -WINDOW, with_sets) - toward) <= 0.4 * norm(toward))
 
 
@@ -218,7 +223,15 @@ def _outlasts_leap(course: Course, away: float) -> bool:
         return False
     course.advance(course.last.end // 2)
     before, after = course.last.position.mean(axis=0), course.follow(course.last.end // 2).position.mean(axis=0)
-    return bool(norm(after - before) <= 0.3 * max(away, norm(before)))
+    return bool(norm(after - before) <= (1e-6 if _has_stopped(course, away) else 0.3) * max(away, float(norm(before))))
+
+
+def _is_resisted(course: Course) -> bool:
+    """Whether the costs' pull stays level too. A fading bias can hold an iterate at the rim of a flat stretch."""
+    objective = course.instance.problem.objective
+    points = np.array([0 * course.point, *_positions(course)[[-WINDOW, -1]].mean(axis=1)]) + course.point
+    least, before, now = objective.subgradient(np.repeat(points[:, None], objective.agents, axis=1)).mean(axis=1)
+    return bool(norm(now - before) <= 0.25 * norm(now - least))
 
 
 def _changes_its_ways(course: Course) -> bool:
@@ -232,7 +245,7 @@ def _changes_its_ways(course: Course) -> bool:
     calls["subgradient"] = lambda env, x, only=None, rows=None: slopes * (1.0 if only is None else only)
 
     def heading(k: float) -> Array:
-        state = course.algorithm.init(0 * slopes, EnvView(course.simulation.world.env(-1), calls))  # type: ignore[arg-type]
+        state = course.algorithm.init(0 * slopes, EnvView(course.simulation.world.env(-1), calls))
         for step in range(3):
             env: Any = EnvView(course.simulation.world.env(end + step), calls)
             env.k = k
@@ -266,7 +279,7 @@ def wrong_point(course: Course, floor: float, agreed_only: bool = False) -> tupl
             return None
         if not is_still and course.last.jitter > 0.5 * course.last.distance:
             return "cycles", course.last.distance
-        if (is_shrinking or _outlasts_leap(course, away)) and _is_held(course, limits[0]):
+        if (is_shrinking or (_is_resisted(course) and _outlasts_leap(course, away))) and _is_held(course, limits[0]):
             return None if _changes_its_ways(course) else ("settles", away)
     elif not agreed_only and apart > floor and _rests(stacked) and _stays_apart(course, apart):
         is_swing = course.last.jitter > 0.5 * course.last.distance

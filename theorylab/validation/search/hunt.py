@@ -128,7 +128,10 @@ def _notes(space: Space, attempts: Sequence[Attempt]) -> list[str]:
 
 
 def search(algorithm: Algorithm, space: Space, seed: int, thorough: bool, workers: Workers) -> Search:
-    jobs = [*(each.run for each in campaigns(algorithm, space, seed, thorough)), partial(_worst_case, algorithm, seed)]
+    jobs: list[Any] = [
+        *(each.run for each in campaigns(algorithm, space, seed, thorough)),
+        partial(_worst_case, algorithm, seed),
+    ]
     results: list[Any] = spread(call, jobs, workers)
     *parts, (proofs, worst) = results
     attempts = list({each.recipe: each for part in parts for each in part}.values())

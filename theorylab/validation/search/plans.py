@@ -86,7 +86,7 @@ def _drawn(space: Space, key: str, rng: np.random.Generator) -> Any:
     ladder = space.ladders[key]
     # A third of the numbers lie at an end.
     place = rng.choice([0, -1]) if not AXES[key].phrases and rng.random() < 1 / 3 else rng.integers(len(ladder))
-    return ladder[place]
+    return ladder[int(place)]
 
 
 def mixture(space: Space, rng: np.random.Generator) -> Recipe:
