@@ -55,7 +55,8 @@ class Estimation:
         self._unit = max(np.abs(self.horizon.points[p] * self._lengths[p]).max(initial=0) for p in PARTS)
         mixed = [np.linalg.norm(z * self._lengths[APART], axis=1) for z, _ in self.horizon.mixes]
         scales = [np.outer(sizes, sizes) / self._unit for sizes in (*self._lengths, *mixed)]
-        costs, columns = [], []
+        costs: list[tuple[float, float]] = []
+        columns = []
         for probe in self._variables.probes(self.horizon.conditions):
             matrices = [matrix * scale for matrix, scale in zip(probe.semidefinite, scales, strict=True)]
             column = np.concatenate([probe.zero[1:], probe.nonnegative, *map(packed, matrices)])

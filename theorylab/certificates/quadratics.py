@@ -110,7 +110,8 @@ def _exciting(
     """The start and the centers, stacked, whose error after `since` steps is nearest to this eigenvalue's mode."""
     agents, period = len(curvatures), len(weights)
     start, centers = np.split(np.eye(2 * agents), 2)
-    state, errors, optimum = start[None], [], curvatures @ centers / curvatures.sum()
+    state, optimum = start[None], curvatures @ centers / curvatures.sum()
+    errors: list[Array] = []
     for k in range(-1, steps):
         state, _ = stage_at(form, k).run(state, responding(weights[k % period], curvatures[:, None], centers))
         if k + 1 >= since and (k + 1 - since) % period == 0:

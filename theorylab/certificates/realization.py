@@ -1,6 +1,7 @@
 """Exact facts about a repeated step: its fixed point, and the part of its state that is both reached and felt."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Realization:
     fixed_point: dict[str, Array] | None
 
 
+@lru_cache(maxsize=128)
 def realization(form: Form, setting: Setting) -> Realization:
     reached, step = reachable(form, setting), form.stages[-1]
     signals = Signals(replace(setting, varying=True), step.inputs * (1 + len(step.ops)))

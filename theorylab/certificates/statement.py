@@ -15,7 +15,8 @@ _CALLS = {"mix": "W ({})", "average": "mean({})", "gradient": "grad f({})", "nor
 
 def _moves_with_start(form: Form) -> bool:
     """Whether moving the start and the problem together moves every point and the answer with them."""
-    state, weights = np.ones((1, 1), dtype=object), []
+    state = np.ones((1, 1), dtype=object)
+    weights: list[Fraction] = []
 
     def respond(op: str, given: Array, _: Fraction) -> Array:
         weights.extend([] if op in ("mix", "average") else given)

@@ -27,6 +27,7 @@ Score = Callable[[float, float], float]
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _LARGEST_ORDER = 45
 _WORST_RATE = 1.5
+_PATIENCE = 3
 
 
 def settings_of(algorithm: Algorithm) -> dict[str, Any]:
@@ -40,13 +41,18 @@ def settings_of(algorithm: Algorithm) -> dict[str, Any]:
 
 
 def _least(
-    score: Score, grid: list[Any], sections: int, first: Any, progress: Callable[[float], None]
+    score: Score, grid: list[Any], sections: int, first: Any, enough: float, progress: Callable[[float], None]
 ) -> tuple[Any, float]:
-    grid, best, least = sorted({*grid, first}), first, math.inf
-    for number, value in enumerate(sorted(grid, key=lambda value: value != first)):
-        progress(number / (len(grid) + sections))
-        if (found := score(value, least)) < least:
-            best, least = value, found
+    """Each way along the grid is left after a few values that are no better than one below `enough`."""
+    grid, best, least, done = sorted({*grid, first}), first, score(first, math.inf), 0
+    for way in (grid[grid.index(first) + 1 :], grid[: grid.index(first)][::-1]):
+        misses = 0
+        for value in way:
+            progress((done := done + 1) / (len(grid) + sections))
+            if (found := score(value, least)) < least:
+                best, least, misses = value, found, 0
+            elif (misses := misses + 1) >= _PATIENCE and least < enough:
+                break
     low, high = grid[max(grid.index(best) - 1, 0)], grid[min(grid.index(best) + 1, len(grid) - 1)]
     for number in range(sections if least < math.inf else 0):
         progress((len(grid) + number) / (len(grid) + sections))
@@ -114,11 +120,18 @@ def tuned(
     if not is_rate and (method := method_at(given)):
         check_order(method, _LARGEST_ORDER)
     sizes = (abs(given) or 1) * 2.0 ** np.array([*[-24, -20, -16, -13, -10] * is_rate, *range(-8, 7)])
-    grid, sections = [*sizes.tolist(), *([0.0, *(-sizes).tolist()] if given <= 0 else [])], 24 if is_rate else 12
+    grid, sections = [*sizes.tolist(), *([0.0, *(-sizes).tolist()] if given <= 0 else [])], 22 if is_rate else 12
     if isinstance(given, int) and not method_at(given + 0.5):
         grid, sections = list(range(9)), 0
-    value, least = _least(lambda value, _: first_measure(value), grid, sections, given, part(0, 0.4 if is_rate else 1))
+    value, least = _least(
+        lambda value, _: first_measure(value),
+        grid,
+        sections,
+        given,
+        1 if is_rate else math.inf,
+        part(0, 0.4 if is_rate else 1),
+    )
     # No proof beats the quadratics, so their best value is the answer wherever a proof meets them there.
     if not is_rate or least >= 1 or rate(value, math.inf) <= least + 1e-5:
         return value
-    return _least(rate, grid, sections, value, part(0.4, 1))[0]
+    return _least(rate, grid, sections, value, 1, part(0.4, 1))[0]

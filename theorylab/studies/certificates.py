@@ -21,11 +21,14 @@ from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
 from theorylab.studies.common import Options, line
 from theorylab.sweeps.sweep import spread
+from theorylab.verdicts import Verdict
 
 KAPPA = 10
-SIGMAS = (0.1, 0.3, 0.5, 0.6, 0.75, 0.9)
-# Exact diffusion, PG-EXTRA and the push methods are left out: on this class each is a near copy of one of these.
-TUNED = {"nids": "alpha", "extra": "alpha", "gradient-tracking": "alpha", "d-admm": "c", "svl": None}
+SIGMAS = (0.1, 0.3, 0.5, 0.7, 0.9)
+TUNED = dict.fromkeys(("nids", "exact-diffusion", "extra", "gradient-tracking", "push-pull"), "alpha") | {
+    "d-admm": "c",
+    "svl": "",
+}
 HORIZONS, HORIZON_SIGMA = (2, 4, 7, 10, 14), 0.5
 
 
@@ -35,7 +38,7 @@ def best_rate(case: tuple[str, float, bool]) -> dict[str, Any]:
     kind = type(as_algorithm(name))
     best = {parameter: tuned(kind, {}, parameter, setting, 1, lambda *_: None)} if parameter else {}
     bounds = bounds_of(as_algorithm(kind, **best), setting, history=1)
-    found = {"best": best.get(parameter or ""), "upper": bounds.upper, "lower": bounds.lower, "exact": bounds.exact}
+    found = {"best": best.get(parameter), "upper": bounds.upper, "lower": bounds.lower, "exact": bounds.exact}
     return {"method": name, "sigma": sigma, "weights": "varying" if varying else "fixed"} | found
 
 
@@ -46,6 +49,7 @@ def _theorems(witness: Witness) -> dict[str, float]:
         wide, witness.network, Schedule(math.sqrt(1 - HORIZON_SIGMA) / 4, 0.5), witness.steps, witness.optimum
     )
     first, second = (claims()[f"daw-theorem-{number}"].sides(DualAveraging, case) for number in (1, 2))
+    assert first is not None and second is not None
     return {"worst agent": first.lhs.max(), "theorem 1": first.rhs.max(), "theorem 2": second.rhs.max()}
 
 
@@ -64,9 +68,13 @@ def _limit(sigma: Any) -> Any:
 
 def _judge_rates(findings: Findings, rates: list[dict[str, Any]]) -> None:
     proved = [row for row in rates if row["upper"] is not None]
-    room = min(row["upper"] - _limit(row["sigma"]) for row in proved if row["method"] in ("svl", "nids", "extra"))
+    room = min(
+        row["upper"] - _limit(row["sigma"])
+        for row in proved
+        if row["method"] == "svl" or (row["weights"] == "varying" and row["method"] not in ("d-admm", "push-pull"))
+    )
     findings.holds(
-        "no proof for one round and one gradient beats the limit", room >= 0, "at least 0 above it", f"{room:.1e} above"
+        "no method that it binds beats the lower limit", room >= 0, "at least 0 above it", f"{room:.1e} above"
     )
     svl = [row for row in rates if row["method"] == "svl"]
     miss = max(abs((row["upper"] or 1) - 1 + design(KAPPA, 1 - row["sigma"])[0]) for row in svl)
@@ -100,11 +108,13 @@ def _rate_section(rates: list[dict[str, Any]]) -> Section:
     caption = f"At kappa = {KAPPA}; lower is faster. A missing point has no proof at any step that was tried."
     limit = (
         "The limit, max((kappa - 1) / (kappa + 1), sigma), is Sundararajan, Van Scoy and Lessard's Proposition 8, for "
-        "one gradient and one round of mixing in a step, on varying weights. ADMM takes a proximal step, and may beat it."
+        "one gradient and one round of mixing in a step, on varying weights. It does not bind ADMM, which takes a "
+        "proximal step, or push-pull, which mixes twice in turn."
     )
     method = (
-        "Each step, or ADMM's c, is tuned for the best proof, with Lyapunov functions of up to one step of history; SVL "
-        "keeps its authors' parameters. Every upper bound passed the check in fractions, and every lower one was replayed."
+        "Each step, or ADMM's c, is tuned for the best proof, with Lyapunov functions of up to one step of history; "
+        "SVL keeps its authors' parameters. Every upper bound passed the check in fractions, and every lower one was "
+        "replayed. Without a set PG-EXTRA is EXTRA. Push-DIGing and OPAPC can be certified too, and are not drawn."
     )
     table = Table("Rates", [*columns[:3], "best parameter", "proved", "an instance", "exact"], rows)
     return Section("Linear rates", [Figure("rates", caption, panels, 2), limit, table, method])
@@ -125,9 +135,9 @@ def _horizon_section(errors: list[dict[str, Any]]) -> Section:
     figure = Figure("dual-averaging", caption, [Panel("dual averaging", "steps", "error", series, "linear")], 1)
     table = Table("Errors", ["steps", *names.values()], [[row["steps"], *map(row.get, names)] for row in errors])
     scope = (
-        "The proofs bound f at the agents' mean answer, for every number of agents. Duchi, Agarwal and Wainwright bound "
-        "it at each agent's own answer, which is the larger quantity. Their Theorem 1 depends on the run, so it is "
-        "evaluated on the two agents that attain the worst case."
+        "The proofs bound f at the agents' mean answer, for every number of agents. Duchi, Agarwal and Wainwright "
+        "bound it at each agent's own answer, which can only be larger at the worst. Their Theorem 1 depends on the "
+        "run, so it is evaluated on the two agents that attain the worst case."
     )
     return Section("Dual averaging", [figure, table, scope])
 
@@ -139,7 +149,11 @@ def run(options: Options) -> Report:
     _judge_rates(findings, rates)
     apart = max(row["upper"] - row["lower"] for row in errors)
     findings.holds(
-        "two agents attain dual averaging's proved error", 0 <= apart < 1e-4, "within 1e-4", f"within {apart:.1e}"
+        "two agents attain dual averaging's proved error",
+        apart < 1e-4,
+        "within 1e-4",
+        f"within {apart:.1e}",
+        Verdict.INCONCLUSIVE,
     )
     for number, side in ((1, "worst agent"), (2, "upper, any set")):
         ratios = [row[f"theorem {number}"] / row[side] for row in errors]

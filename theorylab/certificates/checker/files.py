@@ -86,7 +86,9 @@ def _parsed(content: dict[str, Any]) -> Certificate:
     require(type(history) is int and 0 <= history <= LONGEST_HISTORY, "the history is malformed")
     form = Form(tuple(map(_stage, content["form"]["stages"])), _array(content["form"]["estimate"]))
     proof = {name: _array(value) for name, value in content["multipliers"].items()}
-    return Certificate(str(content["algorithm"]), form, Setting(**given), _number(content["upper"]), proof, history)
+    return Certificate(
+        str(content["algorithm"])[:60], form, Setting(**given), _number(content["upper"]), proof, history
+    )
 
 
 def checked(text: str | bytes) -> Certificate:

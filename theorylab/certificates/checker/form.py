@@ -81,7 +81,7 @@ class Form:
         inputs = 1
         for stage in self.stages:
             fits = stage.inputs == inputs and stage.points.shape == (len(stage.ops), stage.results.shape[1])
-            require(fits and len(stage.results) and set(stage.ops) <= set(OPS), "a stage is malformed")
+            require(fits and len(stage.results) and all(op in OPS for op in stage.ops), "a stage is malformed")
             for own, (op, point) in enumerate(zip(stage.ops, stage.points, strict=True), inputs):
                 allowed = {"gradient": point[own] <= 0, "normal": point[own] == -1 and setting.constrained}
                 require(allowed.get(op, point[own] == 0) and not point[own + 1 :].any(), "a call is malformed")

@@ -64,11 +64,14 @@ def reachable(form: Form, setting: Setting, also: list[Array] | None = None) -> 
     for stage in form.stages[:-1]:
         state, _ = signals.run(stage, state)
     bases, step = also or [zeros(0, len(state))] * 2, form.stages[-1]
-    for _ in range(2 * len(state) + 1):  # a round that adds no dimension ends the growth
+    stepped = None  # the dimensions of the subspace that the step was last applied to
+    while True:
         bases = [echelon(np.vstack([old, new.T]))[0] for old, new in zip(bases, signals.stacked(state), strict=True)]
+        if stepped == list(map(len, bases)):
+            return bases
+        stepped = list(map(len, bases))
         signals = Signals(setting, len(state) + len(step.ops))
         state, _ = signals.run(step, signals.spanned(bases))
-    return bases
 
 
 @dataclass(frozen=True)

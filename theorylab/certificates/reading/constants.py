@@ -48,7 +48,7 @@ def _sums(known: list[Fraction], value: float) -> Iterator[list[Fraction]]:
 def _relations(known: list[Fraction], value: float) -> Iterator[Fraction]:
     for terms in _sums(known, value):
         moved = abs(sum(terms) - Fraction(value))
-        if moved <= min(ROUNDING * max(value, 1, *map(abs, terms)), _LARGEST_SHARE_MOVED * value):
+        if moved <= min(ROUNDING * max(value, 1, *(abs(float(term)) for term in terms)), _LARGEST_SHARE_MOVED * value):
             yield sum(terms, Fraction(0))
 
 

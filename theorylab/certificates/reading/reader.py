@@ -195,7 +195,7 @@ def _compare(algorithm: Algorithm, setting: Setting, form: Form, setup: Setup) -
 def _check_runs(algorithm: Algorithm, setting: Setting, setup: Setup) -> None:
     try:
         plain = Simulation(Told(_copied(algorithm), **facts_of(setting)), setup)
-        plain.advance(2)
+        plain.advance(min(2, setting.steps or 2))
         plain.estimate()
     except AlgorithmError as error:
         if setting.kappa is None and "strongly_convex" in requirements(algorithm):

@@ -73,7 +73,8 @@ def _starts(row: Row) -> list[int]:
 
 def taken(row: Row, entries: tuple[int, ...], unknown: Unknown) -> Row:
     """The listed entries. A vector must be taken whole and in order."""
-    starts, wanted, position, picked = _starts(row), np.array(entries), 0, []
+    starts, wanted, position = _starts(row), np.array(entries), 0
+    picked: Row = []
     owners = np.searchsorted(starts, wanted, side="right") - 1
     ends = np.append(np.flatnonzero(np.diff(owners)) + 1, len(wanted))
     while position < len(wanted):
