@@ -63,6 +63,8 @@ def test_the_plan_holds_an_instance_that_breaks_it(variant):
         ("projected-subgradient", {"sets": "split-wedge", "angle": 1.0, "multiplier": 1e3}, "slow"),
         ("dual-averaging", {"shape": "bowl", "condition": 100.0}, "slow"),
         ("asynchronous-dual-averaging", {"shape": "bowl", "condition": 1e3}, "slow"),
+        # The agents wait in a box's corners for 12,000 steps.
+        ("nids", {"sets": "box", "smoothness": 1e-3, "bottleneck": 0.025, "draw": 6}, "slow"),
         (hard.ClipsEverLess, {"spread": 1e3, "smoothness": 300.0}, "slow"),
         (hard.FrankWolfe, {"sets": "roomy-ball", "least": -0.9, "condition": 1e4, "dim": 12}, "slow"),
         (hard.TimidTracking, {"condition": 1e4, "bottleneck": 1e-3}, "slow"),

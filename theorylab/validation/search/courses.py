@@ -19,8 +19,10 @@ from theorylab.validation.scenarios import Instance
 SAMPLES = 8
 # Stretches are multiples of this, so that the samples meet links and methods of a short period in one phase.
 STRIDE = 24 * SAMPLES
-# A multiple of every short period.
-_LEAP = 1_008_000
+# How many stretches make a trend.
+WINDOW = 5
+# Multiples of every short period. The first is a step far beyond any run.
+LATE, _LEAP = 720_720 * 2**30, 1_008_000
 _EPSILON = float(np.finfo(float).eps)
 # Work is counted in numbers that a compiled loop updates. A step itself costs about as much as this many.
 _COMPILED_STEP, _PLAIN_STEP = 6, 5000

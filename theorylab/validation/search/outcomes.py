@@ -11,8 +11,8 @@ from theorylab.arrays import norm
 from theorylab.engine.simulation import AlgorithmError
 from theorylab.validation.finding import EXACT, Curve
 from theorylab.validation.scenarios import Instance
-from theorylab.validation.search import faults
-from theorylab.validation.search.courses import STRIDE, Course
+from theorylab.validation.search import resting, unrest
+from theorylab.validation.search.courses import STRIDE, WINDOW, Course
 
 FAULTS = {
     "diverges": "diverges",
@@ -22,7 +22,7 @@ FAULTS = {
 }
 # Shares of the minimizer's norm.
 _BIAS, _LINEAR_BIAS = 1e-4, 1e-7
-_LEAST_STEPS = STRIDE * 2**faults.WINDOW
+_LEAST_STEPS = STRIDE * 2**WINDOW
 # In `Course.work`: a usual run; one that looks suspect; and the most that its plain steps may take.
 _USUAL_WORK, _SUSPECT_WORK, _PLAIN_WORK = 6e5, 1e7, 3e8
 _MIXING_TIMES = 200
@@ -92,7 +92,7 @@ def _ended(course: Course, kind: str, distance: float | None = None, message: st
 def _blow_up(course: Course, error: AlgorithmError | None) -> Outcome:
     """Finds the step at which a run broke down, to tell an overflow from a crash or a 0 / 0."""
     last = course.stretches[-1 if error else -2] if len(course.stretches) > (not error) else None
-    simulation, limit = course.simulation, faults.BLOWN * course.magnitude
+    simulation, limit = course.simulation, unrest.BLOWN * course.magnitude
     state, k = (last.state, last.end) if last else (course.initial, 0)
     stride, end = max(1, k // 32), max(3, 2 * k)
     while k < end:
@@ -115,7 +115,7 @@ def _blow_up(course: Course, error: AlgorithmError | None) -> Outcome:
             state, k = simulation.state, simulation.k
     if not course.stretches:
         return _ended(course, "transient")
-    return _ended(course, "transient" if faults.is_transient(course) else "diverges")
+    return _ended(course, "transient" if unrest.is_transient(course) else "diverges")
 
 
 def _judged(course: Course, depth: float, aim: str) -> Outcome:
@@ -125,7 +125,7 @@ def _judged(course: Course, depth: float, aim: str) -> Outcome:
             last = course.extend()
         except AlgorithmError as error:
             return _blow_up(course, error)
-        if not max(last.distance, last.jitter) < faults.BLOWN * course.magnitude or math.isnan(last.jitter):
+        if not max(last.distance, last.jitter) < unrest.BLOWN * course.magnitude or math.isnan(last.jitter):
             return _blow_up(course, None)
         if last.end <= 2 * STRIDE:
             continue
@@ -138,20 +138,20 @@ def _judged(course: Course, depth: float, aim: str) -> Outcome:
                 return _ended(course, "slow")
             continue
         has_mixed = last.end * course.instance.network.gap >= _MIXING_TIMES
-        is_growing, is_at_rest = faults.is_growing(course), faults.is_at_rest(course)
+        is_growing, is_at_rest = unrest.is_growing(course), resting.is_at_rest(course)
         if aim == "near" and is_at_rest:
             return _ended(course, "converges")
-        is_swinging = aim == "exact" and faults.is_swinging(course)
-        is_suspect = is_growing or is_swinging or (aim != "near" and faults.is_slowing_short(course, floor))
+        is_swinging = aim == "exact" and unrest.is_swinging(course)
+        is_suspect = is_growing or is_swinging or (aim != "near" and resting.is_slowing_short(course, floor))
         if course.work < max(most * is_suspect, _USUAL_WORK * depth) and not (
             is_at_rest and has_mixed and last.jitter == 0
         ):
             continue
-        if has_mixed and is_growing and faults.runs_away(course):
+        if has_mixed and is_growing and unrest.runs_away(course):
             return _ended(course, "diverges")
-        if has_mixed and is_swinging and faults.cycles(course):
+        if has_mixed and is_swinging and unrest.cycles(course):
             return _ended(course, "cycles")
-        found = faults.wrong_point(course, floor, aim == "agreed") if has_mixed and aim != "near" else None
+        found = resting.wrong_point(course, floor, aim == "agreed") if has_mixed and aim != "near" else None
         return _ended(course, *found) if found else _ended(course, "slow")
 
 
