@@ -84,6 +84,19 @@ def test_what_an_untraced_step_holds(tmp_path, held, step):
     assert key(tmp_path, "untraced", step, held.format(40_000)) != first
 
 
+def test_a_helper_on_the_path_that_only_a_late_branch_imports(tmp_path, monkeypatch):
+    for name in ("elsewhere", "variants"):
+        (tmp_path / name).mkdir()
+    monkeypatch.syspath_prepend(tmp_path / "elsewhere")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    keys, late = set(), "def late():\n    import far_helper\n    return far_helper.STEP"
+    for value in ("0.1", "0.2", "0.1"):
+        (tmp_path / "elsewhere" / "far_helper.py").write_text(f"STEP = {value}")
+        keys.add(key(tmp_path / "variants", "untraced", "late() if env.k > 77_777 else 0.1", late))
+        del sys.modules["far_helper"]
+    assert len(keys) == 2
+
+
 def test_the_same_program_written_another_way_keeps_its_key(tmp_path):
     assert key(tmp_path, "traced", "0.25") == key(tmp_path, "traced", "half(0.5)", "def half(a): return a / 2")
 

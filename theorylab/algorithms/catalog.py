@@ -16,7 +16,8 @@ from theorylab.problems.penalties import Penalty
 
 def _plain(value: Any) -> Any:
     """A NumPy scalar as Python's own number, so that a float32 never sets the precision of a step."""
-    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+    value = value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+    return float(value) if isinstance(value, np.longdouble) else value
 
 
 def _constructor_arguments(make: Callable[..., Any], parameters: dict[str, Any]) -> dict[str, Any]:

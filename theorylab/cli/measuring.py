@@ -128,7 +128,7 @@ def _run(
         if out:
             claim_folder(out)
         result = run(subject, problem, net, iterations, trials=trials, seed=seed, jobs=jobs, progress=progress)
-        warning = impurity_warning(name_of(subject), subject, problem, net) if out else None
+        warning = impurity_warning(name_of(subject), result.impurity)
     values: dict[str, Any] = {
         "algorithm": name_of(subject),
         "agents": net.agents,

@@ -2,6 +2,7 @@
 
 import dis
 import gc
+import importlib.util
 import io
 import marshal
 import random
@@ -9,6 +10,7 @@ import sys
 import zlib
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import is_dataclass
 from functools import cached_property, lru_cache, partial
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -22,24 +24,34 @@ from theorylab.algorithms.loading import LateImport, is_users
 _BOOKKEEPING = {"_abc_impl", "_theorylab_origin", "__module__", "__firstlineno__", "__doc__", "__slotnames__"}
 CACHED = " (cached)"
 GENERATORS = np.random.Generator | np.random.RandomState | random.Random
+_GLOBALS = "LOAD_GLOBAL", "STORE_GLOBAL", "LOAD_NAME"
 _PLAIN = float | int | complex | str | bytes | range | np.generic | None
 _MOST_OBJECTS = 200_000
 
 
-def _names(code: CodeType, globals_only: bool = False) -> Iterator[str]:
-    yield from _globals_named(code) if globals_only else code.co_names
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant, globals_only)
+            yield from _codes(constant)
 
 
 @lru_cache(maxsize=1024)
-def _globals_named(code: CodeType) -> list[str]:
-    return [each.argval for each in dis.get_instructions(code) if each.opname.endswith(("_GLOBAL", "LOAD_NAME"))]
+def _named_by(code: CodeType, *instructions: str) -> list[str]:
+    return [each.argval for part in _codes(code) for each in dis.get_instructions(part) if each.opname in instructions]
+
+
+def _users_module(name: str) -> ModuleType | None:
+    """A module that a function imports, if it is the user's. The import may stand on a branch that no probe takes."""
+    with suppress(Exception, SystemExit):
+        top = importlib.util.find_spec(name.partition(".")[0])
+        if top and is_users(top.origin or "" if top.has_location or top.submodule_search_locations else "<frozen>"):
+            return importlib.import_module(name)
+    return None
 
 
 def named_globals(code: CodeType, namespace: dict[str, Any]) -> list[Any]:
-    return [namespace.get(name) for name in _names(code, globals_only=True)]
+    return [namespace.get(name) for name in _named_by(code, *_GLOBALS)]
 
 
 def _is_users_module(module: ModuleType | None) -> bool:
@@ -56,8 +68,9 @@ def _function_parts(function: FunctionType) -> dict[str, Any]:
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     parts = {name: cell.cell_contents for name, cell in cells if "empty" not in repr(cell)}
     if is_users(function.__code__.co_filename):
-        names = list(_names(function.__code__))
-        parts |= {name: function.__globals__.get(name) for name in _names(function.__code__, globals_only=True)}
+        names = [name for code in _codes(function.__code__) for name in code.co_names]
+        parts |= {name: function.__globals__.get(name) for name in _named_by(function.__code__, *_GLOBALS)}
+        parts |= {f"import {name}": _users_module(name) for name in _named_by(function.__code__, "IMPORT_NAME")}
         for name, module in list(parts.items()):
             if isinstance(module, ModuleType) and _is_users_module(module):
                 parts |= {f"{name}.{key}": vars(module)[key] for key in names if key in vars(module)}

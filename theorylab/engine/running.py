@@ -50,6 +50,7 @@ class Run(Displayable):
         caveats: conditions of the method's theorem that this run breaks.
         rounds, bits: of communication so far, as means over the trials. A float is 64 bits.
         note: why the step could not be compiled, if it was worth compiling and could not be.
+        impurity: the sign, if there was one, that the results depend on more than the seed.
     """
 
     status: str
@@ -70,6 +71,7 @@ class Run(Displayable):
     rounds: Array = field(default_factory=lambda: np.zeros(0))
     bits: Array = field(default_factory=lambda: np.zeros(0))
     note: str | None = None
+    impurity: str | None = None
 
 
 def available_cores() -> int:
@@ -162,4 +164,5 @@ def run(
         rounds=rounds,
         bits=bits,
         note=simulation.note,
+        impurity=watch.impurity,
     )

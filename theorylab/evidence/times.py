@@ -35,14 +35,22 @@ class Times:
     def count(self, status: str) -> int:
         return sum(result.get("status") == status for row in self.results for result in row)
 
+    def _first(self, key: str) -> str | None:
+        return next((result[key] for row in self.results for result in row if key in result), None)
+
     @property
     def failure(self) -> str | None:
-        return next((result["failure"] for row in self.results for result in row if "failure" in result), None)
+        return self._first("failure")
 
     @property
     def note(self) -> str | None:
         """Why the step was not compiled, if a run says so."""
-        return next((result["note"] for row in self.results for result in row if "note" in result), None)
+        return self._first("note")
+
+    @property
+    def impurity(self) -> str | None:
+        """How a run showed that the step is not pure, if one did."""
+        return self._first("impurity")
 
     @property
     def complete(self) -> bool:

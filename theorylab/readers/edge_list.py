@@ -45,8 +45,6 @@ def parse_edge_list(
     if header or (source, target) != (0, 1):
         above = f"line {table.sample[0].line} is the header; " * header
         notes.append(f"{above}edges join columns {source + 1} and {target + 1} (--columns)")
-    if not header and table.delimiter == "," and table.sample[0].cells in (["0", "1"], ["0", "1", "2"]):
-        notes.append(f"took line {table.sample[0].line} for an edge; if it is the header that pandas writes, delete it")
     links, extras = Links(), 0
     advice = _RAGGED_ADVICE + f"; {SPACED_NAMES}" * (table.delimiter == " ")
     for line, cells in table.rows(int(header), ragged=certain or bool(columns), advice=advice):
@@ -57,9 +55,22 @@ def parse_edge_list(
         extras += len(cells) - cells.count("") > 2
     if extras:
         notes.append(f"ignored the edge weights or other further columns of {counted(extras, 'row')}")
+    if not header and table.delimiter == "," and table.sample[0].cells in (["0", "1"], ["0", "1", "2"]):
+        _review_numbered_header(links.counts(), table.sample[0].line, notes, certain or bool(columns))
     _refuse_missing(table, links, (source, target), header)
     _review_names(list(links.nodes), table.sample[0].line, notes)
     return links.counts()
+
+
+def _review_numbered_header(counts: Matrix, line: int, notes: list[str], certain: bool) -> None:
+    """pandas writes 0,1 above unnamed columns. That is likely if it makes node 0 a leaf, and leaves are rare."""
+    degrees = counts.sum(axis=0) + counts.sum(axis=1)
+    if not certain and degrees[0] == 1 and degrees.sum() > 2 * len(degrees) - 2 and (degrees[1:] == 1).mean() < 0.1:
+        raise InputError(
+            f"line {line} may be the header that pandas writes, as node 0 is in no other row; delete it, or say "
+            "--graph-kind edges if it is an edge"
+        )
+    notes.append(f"took line {line} for an edge; if it is the header that pandas writes, delete it")
 
 
 def _refuse_missing(table: Delimited, links: Links, ends: Ends, header: bool) -> None:

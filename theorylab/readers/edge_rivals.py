@@ -93,6 +93,8 @@ def _is_as_likely(usual: _Reading, other: _Reading) -> bool:
         return True  # fractions stand where an end should
     if any(column.constant or (column.counting and usual.alike and not usual.defects) for column in added):
         return False  # one weight on every edge, or the number of the row
+    if usual.loops and not other.defects and other.overlap > usual.overlap:
+        return True
     if usual.first.position not in other.ends and _first_numbers_the_rows(usual, other):
         return True
     if other.loops or (usual.first.constant and usual.alike and not usual.defects):

@@ -113,7 +113,8 @@ def _looks_like_header(table: Delimited, named: bool) -> bool:
     # Numbered columns beside a named label, as pandas writes them.
     if is_count(numbers) and new_label and _LABEL_NAMES.intersection(map(name_key, first)):
         return True
-    if words or (is_count(numbers) and numbers[0] == "0" and len(numbers) > 2 and new_label):
+    unlike = len(numbers) > 2 or all("." in cells[0] for cells in below)
+    if words or (is_count(numbers) and numbers[0] == "0" and unlike and new_label):
         example = f"{quoted(first[words[0]])} stands among numbers" if words else "it counts the columns"
         raise InputError(f"line {line} may be a header or data ({example}); say which with --header or --no-header")
     return named and any(is_text(first[i]) and all(cells[i] != first[i] for cells in below) for i in (0, last))

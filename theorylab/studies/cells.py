@@ -1,7 +1,7 @@
 """The units of a sweep: each measures hitting times for one algorithm on one network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -14,7 +14,9 @@ from theorylab.chance import trial_keys
 from theorylab.engine.hitting import Hit, first_negative_step, hitting_times
 from theorylab.engine.identity import fingerprint
 from theorylab.engine.paths import simulate
+from theorylab.engine.purity import Watch, spare_copy
 from theorylab.engine.setup import Setup
+from theorylab.engine.simulation import Simulation
 from theorylab.networks.base import Network, StaticNetwork
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.problems.instances import hard_problem
@@ -55,6 +57,21 @@ def _constants(problem: Problem) -> tuple[float, ...]:
 def gap_or_guess(network: Network) -> float:
     """For budgets. Weights that are not doubly stochastic have no gap, and are given a ring's."""
     return network.gap if "doubly_stochastic" in network.traits else 1 / network.agents**2
+
+
+def _measured(
+    algorithm: Algorithm, setup: Setup, steps: int, measure: Callable[[Simulation], list[Hit]]
+) -> list[Result]:
+    """Each batch gets its own copy of the algorithm, so that nothing that it keeps on itself reaches another.
+
+    Whether it is compiled may change the rounding, so `steps` must rest on the cell and not on the batch.
+    """
+    watch = Watch(spare_copy(algorithm))
+    simulation = simulate(watch.algorithm, setup, steps=steps, watch=watch)
+    with watch.over(calls=False):
+        hits = measure(simulation)
+    remarks = {"note": simulation.note, "impurity": watch.impurity}
+    return [asdict(hit) | {name: text for name, text in remarks.items() if text} for hit in hits]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,11 +142,11 @@ class HittingCell:
         check_fit(self.algorithm, problems[0], self.network)
         keys = trial_keys(self.seed, trials, f"{self.network.agents} agents")
         setup = Setup(problems, self.network, keys, None if np.all(gains == 1) else gains, self.told_gap)
-        # Whether it is compiled may change the rounding, so that choice rests on the cell and not on the batch.
-        simulation = simulate(self.algorithm, setup, steps=self.last)
         patience = 10_000 + _PATIENCE / (self.told_gap or gap_or_guess(self.network))
-        hits = hitting_times(simulation, [optima[trial] for trial in trials], self.eps, last, done, patience)
-        return [asdict(hit) | ({"note": simulation.note} if simulation.note else {}) for hit in hits]
+        values = [optima[trial] for trial in trials]
+        return _measured(
+            self.algorithm, setup, self.last, lambda run: hitting_times(run, values, self.eps, last, done, patience)
+        )
 
     def run(self, trials: Sequence[int]) -> list[Result]:
         # A batch tells all its trials the same constants, so only those that have the same ones run together.
@@ -218,8 +235,10 @@ class HardCell:
             [hard_instance(self.network)], self.network, trial_keys(self.seed, [trial], "hard"), compiled=False
         )
 
-    def _measure(self, trial: int) -> Hit:
-        return first_negative_step(simulate(self.algorithm, self._setup(trial)), self.last)
+    def _measure(self, trial: int) -> Result:
+        return _measured(
+            self.algorithm, self._setup(trial), self.last, lambda run: [first_negative_step(run, self.last)]
+        )[0]
 
     def run(self, trials: Sequence[int]) -> list[Result]:
-        return [asdict(self._measure(trial)) for trial in trials]
+        return [self._measure(trial) for trial in trials]

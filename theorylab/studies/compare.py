@@ -7,6 +7,7 @@ from typing import Any
 
 from theorylab.algorithms.base import check_fit
 from theorylab.algorithms.catalog import as_algorithm, name_of
+from theorylab.engine.purity import spare_copy
 from theorylab.engine.running import Run, log, run
 from theorylab.errors import InputError, require_count
 from theorylab.evidence.report import Report, Section, Table, Value
@@ -14,7 +15,7 @@ from theorylab.limits import MAX_ITERATIONS, check_limit
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import solve
 from theorylab.problems.problem import Problem
-from theorylab.studies.contract import warn_if_impure
+from theorylab.studies.contract import warn_if_impure, warn_of
 from theorylab.studies.cost_figures import cost_figures
 from theorylab.sweeps.sweep import Workers, spread
 from theorylab.verdicts import Verdict
@@ -96,7 +97,7 @@ def _run_quietly(algorithm: Any, **arguments: Any) -> Run:
     was_disabled, log.disabled = log.disabled, True
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return run(algorithm, **arguments)
+            return run(spare_copy(algorithm), **arguments)
     finally:
         log.disabled = was_disabled
 
@@ -131,6 +132,6 @@ def compare(
         optimum=optimum,
         jobs=1,
     )
-    return runs_report(
-        dict(zip(labelled, spread(one, labelled.values(), workers or Workers()), strict=True)), seed, impure
-    )
+    runs = dict(zip(labelled, spread(one, labelled.values(), workers or Workers()), strict=True))
+    late = {label: w for label, r in runs.items() if label not in impure and (w := warn_of(label, r.impurity))}
+    return runs_report(runs, seed, impure | late)

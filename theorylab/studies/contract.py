@@ -1,4 +1,4 @@
-"""The quick check that an algorithm is a pure step, made before any time is spent on measuring it."""
+"""Warnings of a step that is not pure: from a quick check before it is measured, or from the runs themselves."""
 
 import warnings
 
@@ -12,13 +12,16 @@ from theorylab.verdicts import Verdict
 IMPURE = Judgement(Verdict.INCONCLUSIVE, "the algorithm is not a pure step")
 
 
-def impurity_warning(label: str, algorithm: Algorithm, problem: Problem, network: Network) -> str | None:
-    reason = impurity(algorithm, problem, network)
+def impurity_warning(label: str, reason: str | None) -> str | None:
     return reason and f"{label} is not a pure step, so its results may change with --jobs or from run to run: {reason}"
 
 
-def warn_if_impure(label: str, algorithm: Algorithm, problem: Problem, network: Network) -> str | None:
-    """The warning, if one was given."""
-    if words := impurity_warning(label, algorithm, problem, network):
-        warnings.warn(words, stacklevel=3)
+def warn_of(label: str, reason: str | None) -> str | None:
+    """The warning, if there is a reason to give one."""
+    if words := impurity_warning(label, reason):
+        warnings.warn(words, stacklevel=4)
     return words
+
+
+def warn_if_impure(label: str, algorithm: Algorithm, problem: Problem, network: Network) -> str | None:
+    return warn_of(label, impurity(algorithm, problem, network))

@@ -13,7 +13,7 @@ from theorylab.evidence.report import Figure, Panel, Report, Section, Table, Val
 from theorylab.evidence.times import TOLERANCE, Times
 from theorylab.networks.base import Network
 from theorylab.studies.cells import HittingCell, gap_or_guess, theorem_steps
-from theorylab.studies.contract import IMPURE, warn_if_impure
+from theorylab.studies.contract import IMPURE, warn_if_impure, warn_of
 from theorylab.studies.ensembles import Ensemble
 from theorylab.sweeps.sweep import Workers, sweep
 from theorylab.verdicts import Verdict
@@ -138,6 +138,9 @@ def run_study(study: Study, workers: Workers) -> Report:
     )
     grids = {key: [[next(results) for _ in study.eps] for _ in study.networks[key[2]]] for key in keys}
     rows: list[list[Value]] = []
+    for key, grid in grids.items():
+        if key[0] not in impure and (warning := warn_of(key[0], Times([], [c for row in grid for c in row]).impurity)):
+            impure[key[0]] = warning
     notes = dict(impure)
     for key, grid in grids.items():
         nets, name = study.networks[key[2]], ", ".join(key)

@@ -9,7 +9,7 @@ from theorylab.algorithms.base import check_fit
 from theorylab.algorithms.catalog import as_algorithm, name_of
 from theorylab.errors import look_up
 from theorylab.evidence.report import Report
-from theorylab.studies.contract import warn_if_impure
+from theorylab.studies.contract import warn_if_impure, warn_of
 from theorylab.studies.scaling.calibration import Calibration
 from theorylab.studies.scaling.measuring import calibration_plans, cells_of, measure, plan
 from theorylab.studies.scaling.report import scaling_report
@@ -81,6 +81,9 @@ def scaling(
         notify(f"Measuring {runs:,} hitting times, on up to {largest:,} agents.")
     curves, own, multiplied = measure(plans, workers)
     calibrations = [Calibration(a.graph, a.times, b.times) for a, b in zip(own, multiplied, strict=True)]
+    warning = warning or warn_of(
+        name_of(settings.algorithm), next(filter(None, (c.times.impurity for c in curves)), None)
+    )
     if warning:
         return scaling_report(settings, [replace(curve, impure=True) for curve in curves], [], warning)
     return scaling_report(settings, curves, calibrations, next(filter(None, (c.times.note for c in curves)), None))
