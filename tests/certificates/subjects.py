@@ -123,6 +123,7 @@ def _first_fifty(self, y, env):
     return 0.1 * kept
 
 
+FEW = 11
 # Each is sound on small instances or looks linear, and none may be certified. The text is part of the message.
 OUTSIDE = {
     "clips": (_moving(lambda self, y, env: 0.1 * np.clip(y, -1e9, 1e9)), "not linear"),
@@ -131,6 +132,12 @@ OUTSIDE = {
     "rolls": (_moving(lambda self, y, env: 0.1 * np.roll(y, 1, axis=-1)), "coordinates"),
     "counts agents": (_moving(lambda self, y, env: (9 if env.agents == 77 else 0.1) * y), "number of agents"),
     "counts by shape": (_moving(lambda self, y, env: (9 if y.shape[-2] == 77 else 0.1) * y), "77 agent"),
+    "window of sizes": (_moving(lambda self, y, env: (9 if FEW < y.shape[-2] < 9 * FEW else 0.1) * y), "may branch"),
+    "from a string": (_moving(eval("lambda self, y, env: {77: 9}.get(env.agents, 0.1) * y")), "number of agents"),
+    "small arrays": (
+        _moving(lambda self, y, env: (0 if type(y) is np.ndarray and abs(y).max() < 1e-9 else 0.1) * y),
+        "may branch",
+    ),
     "large dimension": (_moving(lambda self, y, env: max(0.1, y.shape[-1] / 1e4) * y), "dimension"),
     "late branch": (_moving(lambda self, y, env: (9 if env.k > 10**13 else 0.1) * y), "env.k"),
     "rare step": (_moving(lambda self, y, env: np.where(env.k % 9973 == 9972, 9, 0.1) * y), "env.k"),

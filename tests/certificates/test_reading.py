@@ -41,7 +41,7 @@ def test_rounding_loses_no_sound_method():
 
 @pytest.mark.parametrize("fault", ["keep", "warm", "pull"])
 def test_a_bias_just_above_rounding_is_never_certified(fault):
-    assert not tl.certify(Tracking(**{fault: 1 - 2e-15}), kappa=10, sigma=0.3, history=1).verified
+    assert not tl.certify(Tracking(**{fault: 1 - 2e-15}), kappa=10, sigma=0.3, history=0).verified
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,8 @@ def test_outside_the_class(name):
     algorithm, reason = OUTSIDE[name]
     result = tl.certify(algorithm, kappa=10, sigma=0.3)
     assert (result.verdict, result.upper, result.lower) == ("inconclusive", None, None)
-    assert reason in result.summary and ", line " in result.summary and "subjects.py" in result.summary
+    assert reason in result.summary and ", line " in result.summary
+    assert "subjects.py" in result.summary or name == "from a string"
 
 
 def test_a_statement_names_what_it_covers():
@@ -83,7 +84,19 @@ def test_a_statement_names_what_it_covers():
     assert "any common start" in said("projected-subgradient") and "without sets" in said("projected-subgradient")
     assert "at the origin" in said("dual-averaging") and "at the origin" in said(Tracking(pull=0.5))
     assert "answer lies in the set" in said("dual-averaging", constrained=True)
+    assert "told env.R = 0.7071068, env.gap = 0.5, env.L = 1" in said("dual-averaging")
     assert "NOT shown" in said(Tracking(), constrained=True)
+
+
+def test_innocent_use_of_a_shape_is_proved_with_a_note():
+    class Shaped(Tracking):
+        def move(self, state, env):
+            if env.k == 0:
+                return state["x"]
+            return np.zeros(state["x"].shape) + super().move(state, env)
+
+    result = tl.certify(Shaped(), kappa=10, sigma=0.3)
+    assert result.verified and "sizes" in result.summary and "test_reading.py, line" in result.notes[0]
 
 
 def test_screen_gives_a_rate_or_an_instance_that_runs_as_it_is():

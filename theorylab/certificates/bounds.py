@@ -21,6 +21,7 @@ from theorylab.certificates.reading.constants import decimal
 from theorylab.certificates.reading.reader import read
 from theorylab.certificates.reading.values import Outside
 from theorylab.certificates.realization import realization
+from theorylab.certificates.statement import told_in_words
 from theorylab.errors import InputError, require_count
 from theorylab.verdicts import Verdict
 
@@ -100,6 +101,14 @@ class Bounds:
         return Verdict.PASS if self.certificate else Verdict.INCONCLUSIVE
 
     @property
+    def _caveats(self) -> str:
+        told = told_in_words(self.certificate.told) if self.certificate else ""
+        caveats = [f"told {told}"] * bool(told) + ["if array sizes play no part"] * bool(
+            self.method and self.method.notes
+        )
+        return f" ({'; '.join(caveats)})" * bool(caveats)
+
+    @property
     def summary(self) -> str:
         setting, witness = self.setting, self.witness
         first = f"{setting.steps} steps" if setting.kappa is None else f"kappa {float(setting.kappa):g}"
@@ -109,11 +118,15 @@ class Bounds:
         if self.upper is None:
             return f"no proof at {where}: {self.reason}"
         reached = ", which is exact" if self.exact else f"; an instance has {self.lower:.7g}" if witness else ""
-        return f"proved {'error' if setting.kappa is None else 'rate'} {self.upper:.11g} at {where}{reached}"
+        what = "error" if setting.kappa is None else "rate"
+        return f"proved {what} {self.upper:.11g} at {where}{reached}{self._caveats}"
 
 
-def _consistent(bounds: Bounds) -> Bounds:
-    """A replay above a proved bound would be a fault of ours, and then nothing may be called proved."""
+def _finished(bounds: Bounds) -> Bounds:
+    """Labels the proof. A replay above it would be a fault of ours, and then nothing may be called proved."""
+    if bounds.certificate and bounds.method:
+        told = {name: decimal(value) for name, value in bounds.method.facts.items()}
+        bounds = replace(bounds, certificate=replace(bounds.certificate, told=told))
     if bounds.upper is not None and bounds.lower is not None and bounds.lower > bounds.upper * (1 + 1e-7):
         return replace(bounds, certificate=None, reason="a replay exceeds the bound; please report this fault")
     return bounds
@@ -133,7 +146,7 @@ def rate_bounds(method: Method, progress: Progress, history: int, most_steps: fl
     else:
         name = name_of(method.algorithm)
         if certificate := best_rate(name, form, setting, reduced, bounds.lower or 0.0, history):
-            return _consistent(replace(bounds, certificate=certificate))
+            return _finished(replace(bounds, certificate=certificate))
         reason = "no Lyapunov function was found, and no instance that diverges"
     progress(0.8, "searching for a wrong limit")
     return replace(bounds, witness=wrong_limit(method, most_steps) or bounds.witness, reason=reason)
@@ -156,7 +169,7 @@ def horizon_bounds(method: Method, progress: Progress) -> Bounds:
     certificate = best_bound(name, method.form, setting, lambda share: progress(0.8 * share, "searching for a proof"))
     progress(0.85, "building an instance")
     reason = "" if certificate else "the solver's multipliers did not pass the exact check"
-    return _consistent(Bounds(setting, method, certificate, worst_pair(method), reason))
+    return _finished(Bounds(setting, method, certificate, worst_pair(method), reason))
 
 
 def is_moderate(form: Form) -> bool:

@@ -44,14 +44,23 @@ def networks_in_words(setting: Setting) -> str:
     return f"one fixed symmetric W whose rows sum to 1 and whose other eigenvalues lie in [-{sigma}, {sigma}]"
 
 
+def told_in_words(told: dict[str, Fraction]) -> str:
+    return ", ".join(f"env.{name} = {float(value):.7g}" for name, value in told.items())
+
+
 def statement(certificate: Certificate) -> str:
+    told = f" The step is told {told_in_words(certificate.told)}, whatever the instance's own are."
+    return f"{_claim(certificate)} Here f is the mean of the f_i.{told * bool(certificate.told)}"
+
+
+def _claim(certificate: Certificate) -> str:
     form, setting, bound = certificate.form, certificate.setting, written(certificate.bound)
     every = f"For every number of agents and every dimension, {networks_in_words(setting)}, and "
     limits = "It covers exact arithmetic and exact gradients, with every agent awake and no regularizer"
     if setting.kappa is not None:
         return (
             f"{every}all f_i that are 1-smooth and 1/{written(setting.kappa)}-strongly convex: from any start, "
-            f"every agent's answer after k steps is within C rho^k of the minimizer, where rho = {bound} and C does "
+            f"every agent's answer after k steps is within C rho^k of f's minimizer, where rho = {bound} and C does "
             f"not depend on k. {limits}, on the problem without sets."
         )
     start = "any common start" if _moves_with_start(form) else "a common start at the origin"

@@ -17,6 +17,7 @@ from theorylab.errors import InputError
 
 FORMAT, VERSION = "theorylab certificate", 1
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+|/[0-9]*[1-9][0-9]*)?")
+_LABEL = re.compile(r"[\w-]{1,80}")
 LONGEST_HISTORY = 4
 
 
@@ -34,6 +35,7 @@ def written(value: Any) -> Any:
 
 def _number(text: Any) -> Fraction:
     require(isinstance(text, str) and _NUMBER.fullmatch(text), f"{str(text)[:40]!r} is not a number in quotes")
+    require(abs(Fraction(text)) < 10**300, "a number is too large")
     return Fraction(text)
 
 
@@ -59,7 +61,8 @@ def dumps(certificate: Certificate) -> str:
     content = {
         "format": FORMAT,
         "version": VERSION,
-        "algorithm": certificate.name,
+        "algorithm": re.sub(r"[^\w-]", "_", certificate.name)[:80],
+        "told": {name: written(value) for name, value in certificate.told.items()},
         "kind": "horizon" if setting.kappa is None else "rate",
         "upper": written(certificate.bound),
         "class": problems,
@@ -86,9 +89,9 @@ def _parsed(content: dict[str, Any]) -> Certificate:
     require(type(history) is int and 0 <= history <= LONGEST_HISTORY, "the history is malformed")
     form = Form(tuple(map(_stage, content["form"]["stages"])), _array(content["form"]["estimate"]))
     proof = {name: _array(value) for name, value in content["multipliers"].items()}
-    return Certificate(
-        str(content["algorithm"])[:60], form, Setting(**given), _number(content["upper"]), proof, history
-    )
+    name, told = str(content["algorithm"]), {key: _number(value) for key, value in content["told"].items()}
+    require(all(_LABEL.fullmatch(label) for label in (name, *told)), "a label is not a plain name")
+    return Certificate(name, form, Setting(**given), _number(content["upper"]), proof, history, told)
 
 
 def checked(text: str | bytes) -> Certificate:

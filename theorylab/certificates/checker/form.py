@@ -1,7 +1,7 @@
 """What a certificate speaks of: a linear method, and a class of problems. Numbers are fractions in object arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -78,6 +78,7 @@ class Form:
     def check(self, setting: Setting) -> None:
         """Reject a form or a class that the proofs' reasoning does not cover."""
         require(0 <= setting.sigma < 1, "sigma must be at least 0 and below 1")
+        require(len(self.stages) > 1, "the form has no step")
         inputs = 1
         for stage in self.stages:
             fits = stage.inputs == inputs and stage.points.shape == (len(stage.ops), stage.results.shape[1])
@@ -91,13 +92,13 @@ class Form:
             require(setting.steps == len(self.stages) - 1 and setting.distance > 0, "the horizon is not the form's")
         else:
             require(setting.kappa >= 1 and setting.steps is None and not setting.constrained, "the class is malformed")
-            require(len(self.stages) > 1 and self.stages[-1].inputs == inputs, "the step cannot be repeated")
+            require(self.stages[-1].inputs == inputs, "the step cannot be repeated")
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """Attributes:
-    name: a label, which is no part of the proof.
+    name, told: where the form came from, and the constants of `env` that went into it. Neither is part of the proof.
     proof: the multipliers by name, and for a rate the Lyapunov function and the fixed point.
     """
 
@@ -107,3 +108,4 @@ class Certificate:
     bound: Fraction
     proof: dict[str, Array]
     history: int = 0
+    told: dict[str, Fraction] = field(default_factory=dict)

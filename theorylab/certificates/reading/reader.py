@@ -1,25 +1,22 @@
 """Reads an algorithm's linear form, and makes sure that the form is what the code does."""
 
 import copy
-import dis
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from types import CodeType, FrameType
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm, requirements
-from theorylab.algorithms.loading import is_users
 from theorylab.arrays import Array
 from theorylab.certificates.checker.form import Form, Setting, combination
 from theorylab.certificates.instances import Method, facts_of, problem_in
 from theorylab.certificates.lyapunov import histories
 from theorylab.certificates.reading.constants import Constants
 from theorylab.certificates.reading.simplifying import pruned, remembering
+from theorylab.certificates.reading.sizes import Watched, code_run, comparison, inspection, named_sizes
 from theorylab.certificates.reading.unrolling import Unrolling
 from theorylab.certificates.reading.values import Outside, Unknown
 from theorylab.certificates.realization import realization
@@ -37,8 +34,7 @@ from theorylab.tracing.places import described
 from theorylab.tracing.program import Untraceable
 
 _USUAL_SHAPE = (4, 3)
-_OTHER_SHAPES = ((1, 1), (2, 2), (7, 5), (1_000_003, 1), (3, 20_011))
-_SIZES = {"shape", "size", "len", "nbytes"}
+_OTHER_SHAPES = ((1, 2), (2, 2), (7, 5), (1_000_003, 2), (3, 20_011))
 _COMPARED_STEPS = (*range(40), 100, 101, 1000, 10**6, 10**6 + 1)
 _AGREEMENT = 1e-9
 _ATTEMPTS = 24
@@ -65,15 +61,17 @@ def _copied(algorithm: Algorithm) -> Algorithm:
 
 
 def _traced(algorithm: Algorithm, setting: Setting, shape: tuple[int, int], constants: Constants) -> Method:
-    facts = _Facts(setting, shape[0])
+    facts, watched = _Facts(setting, shape[0]), Watched(_copied(algorithm))
     try:
-        unrolling = Unrolling(Tracing(_copied(algorithm), facts, (1, *shape)), setting, shape[1], constants)
+        unrolling = Unrolling(Tracing(watched, facts, (1, *shape)), setting, shape[1], constants)
         if setting.steps is None:
             form = pruned(remembering(pruned(unrolling.rate(), repeats=True), setting), repeats=True)
         else:
             form = pruned(unrolling.horizon(setting.steps), repeats=False)
     except Untraceable as error:
         raise Outside(str(error)) from None
+    for place in watched.counted:
+        raise Unknown(place, "it reads the number of agents, and a certificate speaks of every number").error()
     return Method(algorithm, setting, form, facts.read)
 
 
@@ -89,35 +87,6 @@ def glance(algorithm: Algorithm, setting: Setting) -> Method:
     return next((m for m in chain([first], others) if realization(m.form, setting).fixed_point is not None), first)
 
 
-@contextmanager
-def _code_run() -> Iterator[set[CodeType]]:
-    """Collects the user's functions that run."""
-    seen: set[CodeType] = set()
-
-    def note(frame: FrameType, event: str, _: Any) -> None:
-        if event == "call" and is_users(frame.f_code.co_filename) and frame.f_code.co_filename != "<string>":
-            seen.add(frame.f_code)
-
-    earlier = sys.getprofile()
-    sys.setprofile(note)
-    try:
-        yield seen
-    finally:
-        sys.setprofile(earlier)
-
-
-def _mention(codes: set[CodeType], names: set[str]) -> tuple[str, int] | None:
-    places = [
-        (code.co_filename, (line.positions and line.positions.lineno) or code.co_firstlineno)
-        for code in codes
-        for line in dis.get_instructions(code)
-        if line.opname.startswith(("LOAD_ATTR", "LOAD_METHOD", "LOAD_GLOBAL", "LOAD_CONST"))
-        and isinstance(line.argval, str)
-        and line.argval in names
-    ]
-    return min(places, default=None)
-
-
 def _step_place(algorithm: Algorithm) -> tuple[str, int]:
     code = getattr(algorithm.step, "__code__", None)
     return (code.co_filename, code.co_firstlineno) if code else ("", 0)
@@ -129,12 +98,9 @@ def _listed(form: Form) -> Any:
 
 def _check_sizes(algorithm: Algorithm, setting: Setting, codes: set[CodeType]) -> list[str]:
     """A certificate speaks of every number of agents and every dimension, and a trace of one."""
-    if place := _mention(codes, {"agents"}):
-        raise Unknown(place, "it reads the number of agents, and a certificate speaks of every number").error()
-    place, shapes = _mention(codes, _SIZES), list(_OTHER_SHAPES)
+    place, shapes = inspection(codes), list(_OTHER_SHAPES)
     if place:
-        named = {c for code in codes for c in code.co_consts if type(c) is int and 2 < c <= 10**5}
-        shapes += [shape for c in sorted(named)[-8:] for size in (c, c + 1) for shape in ((size, 2), (2, size))]
+        shapes += [(1, 1), *(shape for size in named_sizes(codes, algorithm) for shape in ((size, 2), (2, size)))]
     usual = _listed(_traced(algorithm, setting, _USUAL_SHAPE, Constants()).form)
     for agents, dim in shapes:
         try:
@@ -144,7 +110,10 @@ def _check_sizes(algorithm: Algorithm, setting: Setting, codes: set[CodeType]) -
         if not same:
             reason = f"it is another method with {agents:,} agent(s) in dimension {dim:,}"
             raise Unknown(place or _step_place(algorithm), reason).error()
-    reason = f"it reads an array's size. The form was the same at {len(shapes) + 1} sizes, and is taken to be at all"
+    if place and (branch := comparison(codes)):
+        reason = f"it looks at an array's size or type on line {place[1]}, and may branch on that here"
+        raise Unknown(branch, reason).error()
+    reason = f"it reads a size or a type. The form was the same at {len(shapes) + 1} sizes, and is taken to be at all"
     return [described(place, reason)] if place else []
 
 
@@ -210,7 +179,7 @@ def read(algorithm: Algorithm, setting: Setting) -> Method:
     _check_runs(algorithm, setting, trials[0])
     if finding := impurity(algorithm, trials[0].problem, trials[0].network):
         raise Outside(finding)
-    with _code_run() as codes:
+    with code_run(algorithm) as codes:
         method = glance(algorithm, setting)
     notes = _check_sizes(algorithm, setting, codes)
     for setup in trials:
