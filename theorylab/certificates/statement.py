@@ -37,7 +37,7 @@ def _answer_is_feasible(form: Form, setting: Setting) -> bool:
     return not rest.any() and min(shares, default=0) >= 0 and sum(shares) <= 1
 
 
-def networks_in_words(setting: Setting) -> str:
+def _networks(setting: Setting) -> str:
     sigma = written(setting.sigma)
     if setting.varying:
         return f"any W at each step whose rows and columns sum to 1, with |W - 11^T/n| <= {sigma}"
@@ -55,7 +55,7 @@ def statement(certificate: Certificate) -> str:
 
 def _claim(certificate: Certificate) -> str:
     form, setting, bound = certificate.form, certificate.setting, written(certificate.bound)
-    every = f"For every number of agents and every dimension, {networks_in_words(setting)}, and "
+    every = f"For every number of agents and every dimension, {_networks(setting)}, and "
     limits = "It covers exact arithmetic and exact gradients, with every agent awake and no regularizer"
     if setting.kappa is not None:
         return (

@@ -13,7 +13,7 @@ from theorylab.algorithms.loading import is_users
 from theorylab.certificates.replay_classes import Told
 
 Place: TypeAlias = tuple[str, int]
-_INSPECTING = {"shape", "size", "len", "nbytes", "isinstance", "type", "hasattr", "__class__"}
+_INSPECTING = {"shape", "size", "len", "nbytes", "wake_rate", "isinstance", "type", "hasattr", "__class__"}
 _CHOOSING = {"COMPARE_OP", "CONTAINS_OP", "min", "max", "minimum", "maximum", "clip"}
 
 
