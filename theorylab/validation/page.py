@@ -14,7 +14,13 @@ from theorylab.validation.search.plans import MAP_CONDITIONS, MAP_EIGENVALUES
 from theorylab.validation.search.recipes import AXES
 from theorylab.verdicts import Verdict
 
-_OUTCOMES = {"converges": "converges", **FAULTS, "slow": "no fault within the run", "transient": "blows up at first"}
+_OUTCOMES = {
+    "converges": "converges",
+    **FAULTS,
+    "approaches": "still getting nearer",
+    "slow": "too slow to tell",
+    "transient": "blows up at first",
+}
 
 
 def named_limits(result: Validation) -> dict[str, Any]:

@@ -49,9 +49,10 @@ class Search:
     def __str__(self) -> str:
         count = self.outcomes.get
         faults = sum(count(kind, 0) for kind in FAULTS)
+        good = count("converges", 0) + count("approaches", 0)
         text = (
-            f"of {self.instances:,} hard instance(s), {count('converges', 0):,} converge, {faults:,} fail and "
-            f"{count('slow', 0) + count('transient', 0):,} are too slow to tell; "
+            f"of {self.instances:,} hard instance(s), {good:,} reach or approach the optimum, {faults:,} fail and "
+            f"{self.instances - good - faults:,} are too slow to tell; "
         )
         return text + (
             f"its caveats name {self.warned:,} and excuse the {self.excused:,} of those that fail"

@@ -32,7 +32,7 @@ _SHORTER_STEPS = (1 / 64, 1 / 8)
 @dataclass(frozen=True)
 class Outcome:
     """Attributes:
-    kind: one of `FAULTS`, or "converges", "slow" (no fault within the run) or "transient".
+    kind: one of `FAULTS`, or "converges", "approaches" (it keeps getting nearer), "slow" or "transient".
     distance: from the minimizer, at the end; for "settles", that of its limit.
     strain: the last step's move against the instance's size, which is large near a fault.
     note: why the step was not compiled.
@@ -75,7 +75,7 @@ def _ended(course: Course, kind: str, distance: float | None = None, message: st
         return Outcome(kind, message=message, work=course.work)
     last = course.last
     curve = tuple((each.end, each.distance) for each in course.stretches if math.isfinite(each.distance))
-    strain = last.jitter / course.magnitude if kind == "slow" else 0.0
+    strain = last.jitter / course.magnitude if kind in ("slow", "approaches") else 0.0
     return Outcome(
         kind,
         last.end,
@@ -152,7 +152,9 @@ def _judged(course: Course, depth: float, aim: str) -> Outcome:
         if has_mixed and is_swinging and unrest.cycles(course):
             return _ended(course, "cycles")
         found = resting.wrong_point(course, floor, aim == "agreed") if has_mixed and aim != "near" else None
-        return _ended(course, *found) if found else _ended(course, "slow")
+        if found:
+            return _ended(course, *found)
+        return _ended(course, "approaches" if last.distance < 0.5 * course.stretches[-WINDOW].distance else "slow")
 
 
 def _run(algorithm: Algorithm, instance: Instance, seed: int, depth: float, aim: str, gain: float = 1.0) -> Outcome:
