@@ -178,7 +178,9 @@ def test_a_sweep_waits_for_dask_workers_but_not_for_a_dead_scheduler(empty_sched
         scheduler.wait()
 
     records = []  # Dask's loggers have a handler of their own, and do not reach caplog
-    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [SimpleNamespace(level=30, handle=records.append)])
+    monkeypatch.setattr(
+        logging.getLogger("distributed"), "handlers", [SimpleNamespace(level=30, handle=records.append)]
+    )
     with ThreadPoolExecutor(1) as thread, dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
         killing = thread.submit(kill_scheduler)
         with pytest.raises(InputError, match="lost the Dask scheduler"):

@@ -7,7 +7,7 @@ from typing import Any
 from theorylab.algorithms.catalog import ALGORITHMS, origin_of
 from theorylab.certificates.instances import Method, Witness
 from theorylab.certificates.replay_classes import Pieces, Told
-from theorylab.validation.scripts import Unwritable, _algorithm_code, code_of
+from theorylab.validation.scripts import Unwritable, algorithm_code, code_of
 
 _REPLAY = """\
 optimum = tl.Optimum(minimizer, float(problem.value(minimizer)), 0.0, 0.0, "by construction")
@@ -52,7 +52,7 @@ def _subject_code(method: Method, parameters: dict[str, Any]) -> str:
             return f"tl.algorithm({name!r}, {', '.join(f'{key}={code_of(v)}' for key, v in parameters.items())})"
     except Unwritable:
         pass
-    return _algorithm_code(method.algorithm)
+    return algorithm_code(method.algorithm)
 
 
 def script_of(method: Method, witness: Witness, parameters: dict[str, Any]) -> str:

@@ -112,8 +112,8 @@ def _parts(name: str, value: Any) -> dict[str, Any]:
         return {f"{each.__name__}.{key}": item for each, key, item in members if key not in _BOOKKEEPING}
     if isinstance(value, ModuleType):
         # An iterator that is left lying in a module counts only where the code names it.
-        items = vars(value).items() if _is_users_module(value) else ()
-        return {f"{name}.{key}": item for key, item in items if key[:2] != "__" and not isinstance(item, Iterator)}
+        named = vars(value).items() if _is_users_module(value) else ()
+        return {f"{name}.{key}": item for key, item in named if key[:2] != "__" and not isinstance(item, Iterator)}
     if isinstance(value, Algorithm | SimpleNamespace) or is_dataclass(value) or _is_users_class(kind):
         fields = {key: getattr(value, key, None) for key in getattr(kind, "__slots__", ())} | getattr(
             value, "__dict__", {}

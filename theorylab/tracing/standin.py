@@ -216,7 +216,11 @@ class _Selection(NDArrayOperatorsMixin):
     def aligned(self, value: Any) -> Any:
         if isinstance(value, _Selection) and (value._mask, value._own_axes) == (self._mask, self._own_axes):
             return value._whole
-        if isinstance(value, _Selection) or np.ndim(value) > self._own_axes or (isinstance(value, Standin) and value.lead):
+        if (
+            isinstance(value, _Selection)
+            or np.ndim(value) > self._own_axes
+            or (isinstance(value, Standin) and value.lead)
+        ):
             self.__array__()
         return value
 

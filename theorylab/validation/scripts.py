@@ -101,7 +101,7 @@ def code_of(value: Any) -> str:
     raise Unwritable(type(value).__name__)
 
 
-def _algorithm_code(algorithm: Algorithm) -> str:
+def algorithm_code(algorithm: Algorithm) -> str:
     kind = type(algorithm)
     name = origin_of(algorithm) or next((name for name, make in ALGORITHMS.items() if make is kind), None)
     if name_of(algorithm) in ALGORITHMS:
@@ -148,7 +148,7 @@ def check_script(
     objective = instance.problem.objective
     try:
         setting = _costs_code(objective.costs) if isinstance(objective, BentObjective) else ""
-        setting += f"algorithm = {_algorithm_code(algorithm)}\n"
+        setting += f"algorithm = {algorithm_code(algorithm)}\n"
         setting += f"problem = {code_of(instance.problem)}\nnetwork = {code_of(instance.network)}\n"
     except Unwritable:
         return None
