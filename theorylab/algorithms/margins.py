@@ -17,12 +17,13 @@ def _computed(network: Network) -> float:
     if isinstance(network, PeriodicNetwork):
         # One exact average makes a period's gap 1, however long and wild the steps before it.
         least = min(least_eigenvalue((step.weights + step.weights.T) / 2) for step in network.steps)
-        return min(1 + least, 2 / len(network.steps), 1.0 if "symmetric_weights" in network.traits else network.gap)
+        spread_out = min(1.0, 1 + least) * min(1.0, 2 / len(network.steps))
+        return spread_out if "symmetric_weights" in network.traits else min(spread_out, network.gap)
     return network.gap
 
 
 def margin(network: Network) -> float:
-    """1 + the weights' least eigenvalue, at most 1; at most the gap without symmetry, and 2 / period if they repeat."""
+    """1 + the weights' least eigenvalue, at most 1; times 2 / period if they repeat; at most the gap if asymmetric."""
     if network not in _KNOWN:
         _KNOWN[network] = min(1.0, _computed(network))
     return _KNOWN[network]
