@@ -80,6 +80,16 @@ class MixesEveryThirdStep(Subgradient):
         return {"x": env.project(v - self.alpha(env) * env.subgradient(v))}
 
 
+class MixesEveryFifthStep(Subgradient):
+    """Is defeated only by pauses of four steps."""
+
+    limited_by = "switching"
+
+    def step(self, state, env):
+        v = state["x"] if env.k % 5 else env.mix(state["x"])
+        return {"x": env.project(v - self.alpha(env) * env.subgradient(v))}
+
+
 class TrustsTheGap(Corrected):
     """Speeds up its mixing by a factor that grows as the gap closes."""
 
@@ -189,6 +199,16 @@ class ClipsIterates(Corrected):
     def step(self, state, env):
         new = super().step(state, env)
         return new | {"x": np.clip(new["x"], -100, 100)}
+
+
+class HasAFloor(Corrected):
+    """Never lets a coordinate fall below -50, and freezes there."""
+
+    limited_by = "gradients-at-optimum"
+
+    def step(self, state, env):
+        new = super().step(state, env)
+        return new | {"x": np.maximum(new["x"], -50)}
 
 
 class ClipsFirstTracker(OmitsFixedLinks):
@@ -301,6 +321,14 @@ class ClipsEverLess(ClipsGradients):
         return g / np.maximum(1, length(g) / (2 * (env.k + 1) ** 0.2))
 
 
+class IgnoresEverLess(Subgradient):
+    """Its dead zone shrinks to nothing, so the bias ends."""
+
+    def gradient(self, v, env):
+        g = env.subgradient(v)
+        return np.where(length(g) < 0.1 / np.sqrt(env.k + 1), 0.0, g)
+
+
 class CountsItsOwnSteps(Subgradient):
     """Its long early steps are counted in the state."""
 
@@ -378,6 +406,7 @@ UNLIMITED = [
     Corrected,
     Nesterov,
     ClipsEverLess,
+    IgnoresEverLess,
     CountsItsOwnSteps,
     FrankWolfe,
     PapersChoco,

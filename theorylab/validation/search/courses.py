@@ -23,7 +23,7 @@ STRIDE = 24 * SAMPLES
 WINDOW = 5
 # Multiples of every short period. The first is a step far beyond any run.
 LATE, _LEAP = 720_720 * 2**30, 1_008_000
-_EPSILON = float(np.finfo(float).eps)
+EPSILON = float(np.finfo(float).eps)
 # Work is counted in numbers that a compiled loop updates. A step itself costs about as much as this many.
 _COMPILED_STEP, _PLAIN_STEP = 6, 5000
 _MOST_SECONDS_PER_WORK = 2e-8
@@ -172,7 +172,7 @@ class Course:
         """Jumps to a million times the present step. Whatever in the state drifts steadily is carried on that far."""
         older, old, now = (stretch.state for stretch in self.stretches[-3:])
         end = self.last.end
-        rounding = 1e3 * _EPSILON * end * max(float(np.abs(value).max()) for value in now.values() if value.size)
+        rounding = 1e3 * EPSILON * end * max(float(np.abs(value).max()) for value in now.values() if value.size)
         ahead = dict(now)
         for name, value in now.items():
             drift, before = value - old[name], old[name] - older[name]

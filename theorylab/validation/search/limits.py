@@ -96,7 +96,9 @@ class _Reducer:
         self.hunter, self.space = hunter, hunter.space
 
     def _fault(self, recipe: Recipe, like: Attempt) -> Attempt | None:
-        found = self.hunter.attempt(recipe, like.depth) if self.hunter.work < _BUDGET else None
+        # A bias takes long to show, and a feature that only shows it sooner is not its cause.
+        depth = max(like.depth, DEEP * (like.outcome.kind == "settles" and like.outcome.compiled))
+        found = self.hunter.attempt(recipe, depth) if self.hunter.work < _BUDGET else None
         return found if found and found.outcome.is_fault else None
 
     def reduced(self, found: Attempt) -> Attempt:

@@ -18,7 +18,7 @@ _CROSSES: tuple[Mapping[str, Sequence[Any]], ...] = (
     {"shape": BENT, "condition": (25.0, 100.0, 1000.0), "width": (0.3, 0.03), "spread": (1e-3, 1.0)},
     {"skew": (0.5, 1.0), "ring": (True,), "agents": (8, 64), "least": (0.0, -0.9)},
     {"unlike": _UNLIKE, "condition": (30.0, 1e4), "least": (0.0, -0.99)},
-    {"links": SWITCHING, "dwell": (1, 2, 3), "least": (0.0, -0.99)},
+    {"links": SWITCHING, "dwell": AXES["dwell"].ladder, "least": (0.0, -0.99)},
     {"links": _LINKS, "agents": (16,), "ring": (False, True), "flat": (False, True)},
     {"sets": _SETS, "multiplier": _ENDS},
     # A clipped gradient makes slow progress, so its bias shows only where the costs are stiff too.

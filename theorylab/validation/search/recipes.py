@@ -123,7 +123,7 @@ AXES = {
     "dim": _named("dimension", "2 and 12", 2, {12: "in 12 dimensions"}),
     "ring": _named("graph", "hypercubes and rings", False, {True: "on a ring"}),
     "unlike": _named("unlike-agents", "curvatures that differ by up to the condition number", "alike", _UNLIKE),
-    "dwell": Axis("dwell", (1, 2, 3), "1 to 3", "the length of a turn or a pause"),
+    "dwell": Axis("dwell", (1, 2, 3, 4, 6), "1 to 6", "the length of a turn or a pause"),
     "width": Axis("bend", _decades(1e-2, 3), "0.01 to 3", "the bend's width over the start's distance"),
 }
 # The values that each word of `requires` rules out.

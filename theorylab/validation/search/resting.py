@@ -8,7 +8,7 @@ from theorylab.arrays import Array, norm
 from theorylab.engine.simulation import AlgorithmError
 from theorylab.problems.objectives import Quadratic
 from theorylab.theory.tampering import EnvView
-from theorylab.validation.search.courses import LATE, STRIDE, WINDOW, Course
+from theorylab.validation.search.courses import EPSILON, LATE, STRIDE, WINDOW, Course
 
 _TAME_GAP = 0.02
 
@@ -86,14 +86,24 @@ def _has_stopped(course: Course, away: float) -> bool:
     return bool(norm(now - before) < 1e-9 * away)
 
 
+def _is_stuck(course: Course, error: Array) -> bool:
+    """Whether frozen answers follow costs that move far enough, as they do from a dead zone or a wall of their own."""
+    # Steps that are lost in rounding freeze a sound method too.
+    if EPSILON * course.last.end * norm(course.point) > 1e-6 * norm(error):
+        return False
+    shifts = (factor * error for factor in (2, 1e3, -1e3))
+    return any(course.response(shift, -WINDOW, False) @ shift > 0.2 * shift @ shift for shift in shifts)
+
+
 def _is_held(course: Course, error: Array) -> bool:
     """Whether the error is kept up, and not left over: the answers follow a problem that moves, or they have frozen."""
     away, toward = -2 * error, error
     late = course.response(away, -WINDOW)
     has_stopped = _has_stopped(course, float(norm(error)))
     if norm(late - away) > 0.4 * norm(away):
-        return bool(
-            has_stopped and norm(late) < 1e-9 * norm(away) and norm(course.response(away, 0)) > 1e-2 * norm(away)
+        has_quit = norm(late) < 1e-9 * norm(away)
+        return has_stopped and bool(
+            (has_quit and norm(course.response(away, 0)) > 1e-2 * norm(away)) or _is_stuck(course, error)
         )
     # At the rim of a flat stretch the answers are dragged one way, and creep the other. In a dead zone they stop.
     # Unless the sets push back, it is the costs that it must follow: Frank-Wolfe follows a set from anywhere.
@@ -143,12 +153,11 @@ def _changes_its_ways(course: Course) -> bool:
         return moved / np.abs(moved).max()
 
     try:
-        return bool(
-            np.abs(course.simulation.guarded(heading, end) - course.simulation.guarded(heading, LATE * 2.0**150)).max()
-            > 0.01
-        )
+        now, later = (course.simulation.guarded(heading, k) for k in (end, LATE * 2.0**150))
     except AlgorithmError:
         return False
+    # No heading is 0 / 0. To gain one is a change, as when a threshold fades; to lose it is not.
+    return bool(np.abs(np.nan_to_num(now) - later).max() > 0.01)
 
 
 def wrong_point(course: Course, floor: float, agreed_only: bool = False) -> tuple[str, float] | None:
