@@ -110,11 +110,17 @@ class ConstantProjected(Subgradient):
 
 
 class DrawsRowsAndCoins(Subgradient):
-    """Reading agent 0's row of a shared coin is no fault."""
+    def mixes(self, env):
+        return env.coin(0.5, shared=True)
 
     def step(self, state, env):
-        v = np.where(env.coin(0.5, shared=True)[..., :1, :], env.pull(state["x"]), state["x"])
+        v = np.where(self.mixes(env), env.pull(state["x"]), state["x"])
         return {"x": env.project(v - self.alpha(env) * env.subgradient(v, env.coin(0.8), env.sample(2)))}
+
+
+class ReadsOneRowOfASharedCoin(DrawsRowsAndCoins):
+    def mixes(self, env):
+        return super().mixes(env)[..., :1, :]
 
 
 class TinySteps(Subgradient):

@@ -11,7 +11,7 @@ from hypothesis import settings
 import theorylab as tl
 from tests.validation.broken_variants import BROKEN
 from tests.validation.hard_variants import LIMITED, UNLIMITED
-from tests.validation.sound_variants import SLOW, SOUND
+from tests.validation.sound_variants import SLOW, SOUND, ReadsOneRowOfASharedCoin
 from theorylab.algorithms.catalog import ALGORITHMS
 from theorylab.validation import runner
 from theorylab.validation.checks import CHECKS, SEARCH
@@ -31,6 +31,11 @@ def exhaustive():
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, *SOUND])
 def test_sound_algorithms_pass_the_ordinary_checks(algorithm, seed):
     result = tl.check_algorithm(algorithm, seed=seed, only=ORDINARY, workers=HERE)
+    assert result, str(result)
+
+
+def test_reading_one_row_of_a_shared_coin_is_no_fault():
+    result = tl.check_algorithm(ReadsOneRowOfASharedCoin, only=["locality", "symmetry"], workers=HERE)
     assert result, str(result)
 
 

@@ -118,7 +118,7 @@ class Machine:
             schedules,
         )
         arguments = Arguments(loop)
-        self._function, self.loop = compiled(loop, arguments), loop
+        self.function, self.loop = compiled(loop, arguments), loop
         self._groups = [arguments.bound(tuple(members.tolist())) for members in self._members]
         self._addresses = [addresses.ctypes.data for addresses, _ in self._groups]
         self._is_timeless = len(paths) == 1 and not paths[0].depends_on_k
@@ -190,7 +190,7 @@ class Machine:
                 except IndexError:
                     return
                 count = min(turn, steps - done)
-                if status := self._function(addresses, scalars + 8 * stride * done, stride, first + done, count):
+                if status := self.function(addresses, scalars + 8 * stride * done, stride, first + done, count):
                     stopped.set()
                     raise MemoryError if status == OUT_OF_MEMORY else InputError(_FAILURES[status])
                 if done + count < steps:

@@ -24,6 +24,9 @@ _ROUNDING = 1e-13
 _NUDGES = 6
 _SMALL_STATE = 10**5
 _DISTANT = 10**6
+# With this many calls of env in a step, the full comparison can take longer than the run.
+_COSTLY_CALLS = 50
+_CONFIRMED: set[tuple[object, ...]] = set()
 
 
 def _size(a: Array) -> float:
@@ -86,7 +89,10 @@ def _steps_to_try(path: Program) -> list[int]:
 
 
 def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, problem: Problem) -> None:
-    """At the run's first two steps, and on every path at an early and a distant step. `first` is step 0's result."""
+    """At the run's first two steps, and on every path at an early and a distant step. `first` is step 0's result.
+
+    A costly step whose loop has passed in this process, at the same sizes, is compared at step 0 alone.
+    """
 
     def compare(state: State, k: int, expected: Step) -> None:
         try:
@@ -98,8 +104,12 @@ def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, probl
             place = path.outputs[part].place if part in path.outputs else ("", 0)
             raise Untraceable(described(place, f"its compiled loop differs from the plain step {k} in {part!r}"))
 
+    structures = repr([path.structure for path in machine.paths])
+    subject = (id(machine.function), structures, problem.agents, problem.dim, first.calls)
     with np.errstate(all="ignore"):
         compare(start, 0, first)
+        if subject in _CONFIRMED:
+            return
         second = plain(first.state, 1)
         compare(first.state, 1, second)
         # A clip or a threshold may act only far from where the run has got to.
@@ -111,3 +121,5 @@ def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, probl
                 with suppress(AlgorithmError):  # the step may refuse a state that no run reaches
                     compare(state, k, plain(state, k))
                     break
+    if first.calls >= _COSTLY_CALLS:
+        _CONFIRMED.add(subject)
