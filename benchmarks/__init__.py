@@ -1,1 +1,1 @@
-"""Speed and memory against targets: `python -m benchmarks [NAME ...]`. docs/performance.md gives the method."""
+"""Speed and memory: `python -m benchmarks [NAME ...]`. docs/performance.md gives the method."""
