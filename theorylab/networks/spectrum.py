@@ -60,7 +60,9 @@ def _preconditioned_eigenvector(matrix: Matrix, null: Array) -> Array | None:
     """
     diagonal = matrix.diagonal() + _SHIFT
     scale = sp.diags_array(diagonal**-0.5)
-    tree = minimum_spanning_tree(-abs(sp.triu(scale @ matrix @ scale, 1, format="csr")))
+    links = -abs(sp.triu(scale @ matrix @ scale, 1, format="csr"))
+    links.indices, links.indptr = sp.safely_cast_index_arrays(links)  # before 1.17.1, SciPy's tree needs 32 bits
+    tree = minimum_spanning_tree(links)
     skeleton = sp.csc_array(matrix.multiply((tree + tree.T) != 0) + sp.diags_array(diagonal))
     solve = splu(skeleton, permc_spec="COLAMD", diag_pivot_thresh=0).solve
     vector, value = _start(len(null))[:, None], diagonal.min()
