@@ -65,7 +65,7 @@ class OmitsFixedLinks(Corrected):
         return {"x": x0, "y": env.subgradient(x0), "g": env.subgradient(x0)}
 
     def step(self, state, env):
-        x = self.mixed(state["x"], env) - 0.35 * self.alpha(env) * state["y"]
+        x = self.mixed(state["x"], env) - 0.2 * self.alpha(env) * state["y"]
         g = env.subgradient(x)
         return {"x": x, "y": self.mixed(state["y"], env) + g - state["g"], "g": g}
 
