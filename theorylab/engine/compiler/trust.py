@@ -104,8 +104,10 @@ def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, probl
             place = path.outputs[part].place if part in path.outputs else ("", 0)
             raise Untraceable(described(place, f"its compiled loop differs from the plain step {k} in {part!r}"))
 
-    structures = repr([path.structure for path in machine.paths])
-    subject = (id(machine.function), structures, problem.agents, problem.dim, first.calls)
+    subject = None
+    if first.calls >= _COSTLY_CALLS:
+        structures = repr([path.structure for path in machine.paths])
+        subject = (id(machine.function), structures, problem.agents, problem.dim, first.calls)
     with np.errstate(all="ignore"):
         compare(start, 0, first)
         if subject in _CONFIRMED:
@@ -121,5 +123,5 @@ def confirm(machine: Machine, plain: PlainStep, start: State, first: Step, probl
                 with suppress(AlgorithmError):  # the step may refuse a state that no run reaches
                     compare(state, k, plain(state, k))
                     break
-    if first.calls >= _COSTLY_CALLS:
+    if subject:
         _CONFIRMED.add(subject)
