@@ -8,9 +8,9 @@ import pytest
 import theorylab as tl
 from tests.studies.variants import Timid
 from theorylab.evidence.times import Times
-from theorylab.studies.cells import TunedCell
 from theorylab.studies.ensembles import Quadratics, SphereSamples
 from theorylab.studies.scaling.calibration import Calibration
+from theorylab.studies.tuning_cells import TunedCell
 
 pytestmark = pytest.mark.slow
 

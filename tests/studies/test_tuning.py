@@ -12,6 +12,7 @@ from theorylab.cli import run_command
 from theorylab.studies import compare as comparing
 from theorylab.studies import tuning
 from theorylab.studies.cells import HittingCell
+from theorylab.studies.grid_search import UNFINISHED, WORST, Grid, search
 from theorylab.studies.parameters import with_parameters
 
 HERE = tl.Workers(jobs=1)
@@ -59,7 +60,7 @@ def searched(score, algorithm=None, names=("alpha",), passes=1):
 
     def recording(candidate, to_beat):
         tried.append(candidate)
-        return (score(candidate),)
+        return WORST if score(candidate) == math.inf else (score(candidate),)
 
     return tuning.tune(algorithm or Descent(), names, passes, valley(), recording), tried
 
@@ -69,7 +70,26 @@ def test_the_search_finds_a_best_value_beside_a_cliff_within_its_budget(best):
     found, tried = searched(lambda a: 1 / a.alpha if a.alpha <= best else math.inf)
     assert best / 2 ** (1 / 8) <= found.values["alpha"] * 1.001 <= best * 1.001
     assert not found.edges
-    assert len(tried) <= 1 + tuning.VALUES_IN_A_PASS
+    assert found.tried == len(tried) <= 1 + tuning.MOST_VALUES_IN_A_PASS
+
+
+@pytest.mark.parametrize(
+    ("score", "power", "ends", "is_at_edge"),
+    [
+        (lambda p: (abs(p - 1.25),), 1.25, (-4, 4), False),
+        (lambda p: (abs(p - 13),), 13, (-4, 20), False),
+        (lambda p: (p,), -20, (-20, 4), True),
+        (lambda p: (max(-p, -2),), 2, (-4, 12), False),
+        (lambda p: (1,), -4, (-4, 4), False),
+        (lambda p: UNFINISHED if p < 7 else (p,), 7, (-4, 12), False),
+        (lambda p: WORST if p > -9 else (-p,), -9, (-12, 4), False),
+        (lambda p: WORST if p < 9 else (p,), 9, (-20, 12), False),
+    ],
+    ids=["inside", "beyond", "endless", "levels-off", "no-effect", "too-short", "too-long", "stable-only-above"],
+)
+def test_the_grid_widens_only_where_that_can_help(score, power, ends, is_at_edge):
+    found = search(Grid(range(-4, 5), furthest=20, halvings=2), lambda powers, _: [score(p) for p in powers])
+    assert (found.power, found.ends, found.is_at_edge) == (power, ends, is_at_edge)
 
 
 def test_refused_values_are_passed_over_and_a_parameter_without_effect_is_kept():

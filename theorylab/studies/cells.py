@@ -30,10 +30,6 @@ from theorylab.sweeps.sweep import Result
 
 # Raise this when a change to the engine or the ensembles changes what a stored cell means.
 REVISION = 1
-GAIN_RATIO = 2**0.5
-_FIRST_GAINS = range(16)
-_WIDENING = 8
-_FURTHEST_GAIN = 60
 _PATIENCE = 100
 # Rough seconds, which only order the cells and weigh their progress.
 _SECONDS_PER_NUMBER = 1.5e-9
@@ -191,45 +187,6 @@ class HittingCell:
                 zip(dict(runs), self._results(runs, np.full(len(runs), self.gain), self.last, all), strict=True)
             )
         return [results[trial] for trial in trials]
-
-
-class TunedCell(HittingCell):
-    """Each trial's least T over gains a factor of sqrt(2) apart. The grid widens while its edge is among the best."""
-
-    @property
-    def batch(self) -> int:
-        return 1
-
-    @property
-    def cost(self) -> float:
-        return self._seconds(len(_FIRST_GAINS) + _WIDENING)
-
-    def _try_gains(self, trial: int, powers: range, last: int) -> dict[int, Result]:
-        runs = [(trial, self._problem(trial))] * len(powers)
-        return dict(zip(powers, self._results(runs, GAIN_RATIO ** np.array(powers), last, any), strict=True))
-
-    def _tune(self, trial: int) -> Result:
-        tried = self._try_gains(trial, _FIRST_GAINS, self.last)
-        while True:
-            best = min((hit["steps"] for hit in tried.values() if hit["status"] == "hit"), default=None)
-            best_powers = [power for power, hit in tried.items() if hit["status"] == "hit" and hit["steps"] == best]
-            low, high = min(tried), max(tried)
-            # Where the edge only ties with gains well inside the grid, T has levelled off and widening gains nothing.
-            levelled = len(best_powers) > _WIDENING
-            too_short = not best_powers and all(hit["status"] == "censored" for hit in tried.values())
-            if (high in best_powers or too_short) and not levelled and high < _FURTHEST_GAIN:
-                powers = range(high + 1, high + 1 + _WIDENING)
-            elif (low in best_powers or tried[low]["status"] == "diverged") and not levelled and low > -_FURTHEST_GAIN:
-                powers = range(low - _WIDENING, low)
-            else:
-                break
-            tried |= self._try_gains(trial, powers, best or self.last)
-        unfinished = [power for power, hit in tried.items() if hit["status"] == "censored"]
-        chosen = min(best_powers) if best_powers else min(unfinished or tried, key=lambda power: tried[power]["steps"])
-        return tried[chosen] | {"gain": GAIN_RATIO**chosen, "gains_tried": [GAIN_RATIO**low, GAIN_RATIO**high]}
-
-    def run(self, trials: Sequence[int]) -> list[Result]:
-        return [self._tune(trial) for trial in trials]
 
 
 def hard_instance(network: StaticNetwork) -> Problem:

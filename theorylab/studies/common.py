@@ -18,8 +18,9 @@ from theorylab.evidence.report import Series, Style
 from theorylab.evidence.times import Times
 from theorylab.networks.base import Network
 from theorylab.problems.samples import Data
-from theorylab.studies.cells import HittingCell, TunedCell, theorem_steps
+from theorylab.studies.cells import HittingCell, theorem_steps
 from theorylab.studies.ensembles import SphereSamples
+from theorylab.studies.tuning_cells import TunedCell
 from theorylab.sweeps.sweep import Cell, Workers, sweep
 
 Key = TypeVar("Key")

@@ -26,6 +26,7 @@ from theorylab.studies import tuning
 from theorylab.studies.compare_report import Tuned, cost_to_stay_within, runs_report
 from theorylab.studies.contract import warn_if_impure, warn_of
 from theorylab.studies.cost_figures import values_of
+from theorylab.studies.grid_search import WORST, Score
 from theorylab.studies.parameters import tuned_names, with_settings
 from theorylab.sweeps.sweep import Workers, spread
 
@@ -84,17 +85,17 @@ class _Contest:
         seed = int(generator(self.seed, "tuning").integers(2**32, 2**62))
         return replace(self, seed=seed, trials=min(self.trials, _MOST_TUNING_TRIALS))
 
-    def score(self, algorithm: Algorithm, to_beat: tuning.Score) -> tuning.Score:
+    def score(self, algorithm: Algorithm, to_beat: Score) -> Score:
         """The level at which the metric ends, or eps if it gets there; and then the cost of getting there for good."""
         assert self.eps
         result = self.run(algorithm)
         if result.status == "diverged":
-            return tuning.WORST
+            return WORST
         if (cost := cost_to_stay_within(result, self.metric, self.eps)) is not None:
             return self.eps, cost
         level = float(values_of(result, self.metric)[result.steps >= 0.75 * self.iterations].mean())
         if not math.isfinite(level):
-            return tuning.WORST
+            return WORST
         # Levels that differ only by rounding, as on a plateau, are told apart by how soon they are reached.
         cost = cost_to_stay_within(result, self.metric, 2 * level)
         return max(float(f"{level:.9g}"), math.nextafter(self.eps, math.inf)), math.inf if cost is None else cost
@@ -135,7 +136,7 @@ def compare(
 
     Args:
         tune: parameters to tune. "alpha" stands for that of each method that has one, and "extra.alpha" for that of
-            the method with this label. Every tuned method gets the same number of runs, on draws of their own.
+            the method with this label. Every tuned method gets the same grid and budget, on draws of their own.
         settings: values of parameters, named in the same way. Tuning starts from them.
         metric: what is drawn and tuned for: the name of one of `Run.curves`, or a function as `run` takes them. For
             tuning and for `eps`, less is better and 0 is best.

@@ -13,8 +13,9 @@ from theorylab.engine.metrics import ERROR, Metric
 from theorylab.engine.running import Run
 from theorylab.evidence.report import Report, Section, Table, Value
 from theorylab.studies.cost_figures import cost_figures, values_of
+from theorylab.studies.grid_search import WORST, Score
 from theorylab.studies.parameters import changed_parameters
-from theorylab.studies.tuning import GRID, VALUES_IN_A_PASS, WORST, Score, Tuning
+from theorylab.studies.tuning import GRID_IN_WORDS, MOST_VALUES_IN_A_PASS, Tuning
 from theorylab.verdicts import Verdict
 
 _PAID = ("gradient_calls", "messages", "rounds", "bits")
@@ -31,7 +32,7 @@ class Tuned:
 
     @property
     def runs(self) -> int:
-        return 1 + self.passes * VALUES_IN_A_PASS
+        return 1 + self.passes * MOST_VALUES_IN_A_PASS
 
 
 def paid(result: Run) -> dict[str, int]:
@@ -120,17 +121,23 @@ def _score_in_words(score: Score, eps: float | None) -> str:
 
 
 def _tuning_section(tuned: Tuned, metric: Metric, eps: float | None, iterations: int) -> Section:
-    rows = [
-        [label, str(each), _score_in_words(each.before, eps), _score_in_words(each.after, eps), ", ".join(each.edges)]
+    rows: list[list[Value]] = [
+        [
+            label,
+            str(each),
+            *(_score_in_words(s, eps) for s in (each.before, each.after)),
+            each.tried,
+            ", ".join(each.edges),
+        ]
         for label, each in tuned.tunings.items()
     ]
-    columns = ["algorithm", "chosen", "before", "after", "at the grid's edge"]
+    columns = ["algorithm", "chosen", "before", "after", "settings tried", "at the grid's edge"]
     method = (
         f"Every tuned method had the same budget: up to {tuned.runs} runs of {iterations:,} iterations and "
-        f"{tuned.trials} trial(s), the first with its given values. {GRID} The best run is the one with the fewest "
-        f"rounds after which the {metric.label} stays within {eps:g}; if none gets there, it is the one with the least "
-        "mean over its last quarter. These runs have the same problem and network as those reported, but other random "
-        "draws. A tuned value suits this problem and this length of run, and may be unstable on others."
+        f"{tuned.trials} trial(s), the first with its given values. {GRID_IN_WORDS} The best run is the one with the "
+        f"fewest rounds after which the {metric.label} stays within {eps:g}; if none gets there, it is the one with "
+        "the least mean over its last quarter. These runs have the same problem and network as those reported, but "
+        "other random draws. A tuned value suits this problem and this length of run, and may be unstable on others."
     )
     return Section("Tuning", [Table("On the draws for tuning", columns, rows), method])
 

@@ -16,7 +16,7 @@ from theorylab.networks.base import Network
 from theorylab.studies.cells import HittingCell, check_metric, gap_or_guess, theorem_steps
 from theorylab.studies.contract import IMPURE, warn_if_impure, warn_of
 from theorylab.studies.ensembles import Ensemble
-from theorylab.studies.tuning import GRID, VALUES_IN_A_PASS, Tuning
+from theorylab.studies.tuning import GRID_IN_WORDS, MOST_VALUES_IN_A_PASS, Tuning
 from theorylab.studies.tuning_cells import TUNING_TRIALS, ParameterCell, tuning_of
 from theorylab.sweeps.sweep import Result, Workers, sweep
 from theorylab.verdicts import Verdict
@@ -123,13 +123,13 @@ def _measure(study: Study, keys: Sequence[Key], workers: Workers) -> tuple[dict[
 
 def _tuning_section(study: Study, tunings: Mapping[Point, Tuning]) -> Section:
     rows: list[list[Value]] = [
-        [*key, n, eps, str(each), ", ".join(each.edges)] for (key, n, eps), each in tunings.items()
+        [*key, n, eps, str(each), each.tried, ", ".join(each.edges)] for (key, n, eps), each in tunings.items()
     ]
-    columns = ["algorithm", "problem", "network", "n", "eps", "chosen", "at the grid's edge"]
+    columns = ["algorithm", "problem", "network", "n", "eps", "chosen", "settings tried", "at the grid's edge"]
     method = (
-        f"Each row had the same budget: up to {1 + _passes(study) * VALUES_IN_A_PASS} settings, each run on "
-        f"{TUNING_TRIALS} trials that are not among those reported. {GRID} The best setting has the least geometric "
-        "mean of T. It may lie close to an unstable one, and so diverge on a reported trial."
+        f"Each row had the same budget: up to {1 + _passes(study) * MOST_VALUES_IN_A_PASS} settings, each run on "
+        f"{TUNING_TRIALS} trials that are not among those reported. {GRID_IN_WORDS} The best setting has the least "
+        "geometric mean of T. It may lie close to an unstable one, and so diverge on a reported trial."
     )
     return Section("Tuning", [Table("The chosen values", columns, rows), method])
 

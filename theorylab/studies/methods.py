@@ -18,9 +18,10 @@ from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 from theorylab.networks.weights import identity
 from theorylab.problems.samples import checked_data
-from theorylab.studies.cells import GAIN_RATIO, HittingCell
+from theorylab.studies.cells import HittingCell
 from theorylab.studies.common import Options, Plan, breast_cancer, measure_times
 from theorylab.studies.ensembles import DataSamples
+from theorylab.studies.grid_search import RATIO
 from theorylab.studies.tuning_cells import GainCell
 from theorylab.verdicts import Verdict
 
@@ -175,7 +176,7 @@ def _small_section(times: dict[Key, Times], gains: dict[str, list[str]], agents:
     tuning = (
         "Tuning multiplies the costs that a method sees by one factor. That multiplies its gradient step, or divides "
         "d-admm's penalty c, and leaves its other parameters at their defaults. Every method has the same grid, of "
-        f"ratio {GAIN_RATIO:.2f}, which widens while its edge is best. The factor is the least of those that are best "
+        f"ratio {RATIO:.2f}, which widens while its edge is best. The factor is the least of those that are best "
         f"on {TUNING_TRIALS} deals of the data that are not among the reported ones."
     )
     factors = Table("The tuned factors", ["method", *SMALL], [[name, *words] for name, words in gains.items()], tuning)

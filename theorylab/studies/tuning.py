@@ -1,26 +1,25 @@
-"""Tuning named parameters on a fixed budget: a wide, coarse grid, and then ever finer steps around its best value."""
+"""Tuning named parameters, one at a time, with the same grid and budget for every method."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import cycle, islice
-from typing import TypeAlias
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.engine.metrics import MetricError
 from theorylab.errors import InputError
 from theorylab.problems.problem import Problem
+from theorylab.studies.grid_search import RATIO, WORST, Grid, Score, search
 from theorylab.studies.parameters import parameters_of, with_parameters
 
-Score: TypeAlias = tuple[float, ...]  # the least is the best
-WORST: Score = (math.inf,)
-_COARSE_RATIO, _EACH_WAY = 4.0, 6
-_FINE_RATIOS = (2.0, 2 ** (1 / 2), 2 ** (1 / 4), 2 ** (1 / 8))
-VALUES_IN_A_PASS = 2 * _EACH_WAY + 1 + 2 * len(_FINE_RATIOS)
-GRID = (
-    f"A pass over one parameter tries {2 * _EACH_WAY + 1} values a factor of {_COARSE_RATIO:g} apart, and then "
-    f"{2 * len(_FINE_RATIOS)} that close in on the best, to {_FINE_RATIOS[-1] - 1:.0%}."
+# A best step often lies just short of an unstable one, so the grid is refined.
+GRID = Grid(first=range(-8, 9), furthest=24, halvings=2)
+MOST_VALUES_IN_A_PASS = 2 * GRID.furthest + 1 + 2 * GRID.halvings
+GRID_IN_WORDS = (
+    f"A pass over one parameter starts with {len(GRID.first)} values a factor of {RATIO:.2f} apart. That grid widens "
+    f"while its edge is best, up to a factor of {RATIO**GRID.furthest:,.0f} from its centre. Then "
+    f"{2 * GRID.halvings} more values close in on the best, to {RATIO**0.5**GRID.halvings - 1:.0%}."
 )
 _STEP_NAMES = ("alpha", "mu")
 
@@ -31,12 +30,14 @@ class Tuning:
     values: the chosen ones. None is the method's own, which no value beat.
     edges: the parameters whose best value was the least or the greatest on the grid.
     before, after: the scores of the algorithm as it was given, and with the chosen values.
+    tried: the number of settings that were scored.
     """
 
     before: Score
     after: Score
     values: dict[str, float | None]
     edges: list[str] = field(default_factory=list)
+    tried: int = 1
 
     @property
     def changes(self) -> dict[str, float]:
@@ -63,20 +64,9 @@ def _centre(name: str, value: float | None, problem: Problem) -> float:
     return value or (1 / smoothness if name in _STEP_NAMES and 0 < smoothness < math.inf else 1.0)
 
 
-def _rounded(value: float) -> float:
-    """So that the value which a report prints is the one that ran."""
-    return float(f"{value:.4g}")
-
-
-def _one_pass(centre: float, score: Callable[[float, Score], Score]) -> tuple[float, Score, bool]:
-    """The best value, its score, and whether it is at the grid's edge. A tie goes to the value nearer the centre."""
-    grid = [_rounded(centre * _COARSE_RATIO**power) for power in sorted(range(-_EACH_WAY, _EACH_WAY + 1), key=abs)]
-    best, least = grid[0], WORST
-    for ratio in (None, *_FINE_RATIOS):
-        for value in grid if ratio is None else [_rounded(best * ratio), _rounded(best / ratio)]:
-            if min(grid) <= value <= max(grid) and (found := score(value, least)) < least:
-                best, least = value, found
-    return best, least, best in (min(grid), max(grid))
+def _value(centre: float, power: float) -> float:
+    """Rounded, so that the value which a report prints is the one that ran."""
+    return float(f"{centre * RATIO**power:.4g}")
 
 
 def tune(
@@ -96,6 +86,7 @@ def tune(
     def score_of(name: str, value: float, to_beat: Score) -> Score:
         if value == tuning.values[name]:
             return tuning.after
+        tuning.tried += 1
         try:
             return score(with_parameters(algorithm, tuning.changes | {name: value}), to_beat)
         except MetricError:
@@ -103,10 +94,18 @@ def tune(
         except InputError:  # the method refuses the value, as it does a probability above 1, or fails on it
             return WORST
 
+    def scores_of(name: str, centre: float, powers: Sequence[float], to_beat: Score) -> list[Score]:
+        scores = {}
+        for power in sorted(powers, key=abs):  # from the centre out, which soon gives a score to beat
+            scores[power] = score_of(name, _value(centre, power), to_beat)
+            to_beat = min(to_beat, scores[power])
+        return [scores[power] for power in powers]
+
     for name in islice(cycle(names), passes):
-        best, least, is_edge = _one_pass(_centre(name, tuning.values[name], problem), partial(score_of, name))
+        centre = _centre(name, tuning.values[name], problem)
+        found = search(GRID, partial(scores_of, name, centre))
         tuning.edges = [each for each in tuning.edges if each != name]
-        if least < tuning.after:
-            tuning.values[name], tuning.after = best, least
-            tuning.edges += [name] if is_edge else []
+        if found.score < tuning.after:
+            tuning.values[name], tuning.after = _value(centre, found.power), found.score
+            tuning.edges += [name] if found.is_at_edge else []
     return tuning

@@ -14,10 +14,11 @@ from theorylab.evidence.times import Times
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 from theorylab.networks.spectrum import second_eigenpair
-from theorylab.studies.cells import HardCell, HittingCell, TunedCell, hard_instance, theorem_steps
+from theorylab.studies.cells import HardCell, HittingCell, hard_instance, theorem_steps
 from theorylab.studies.ensembles import SphereSamples
 from theorylab.studies.scaling.curves import Curve
 from theorylab.studies.scaling.settings import CALIBRATION, PRESETS, Settings
+from theorylab.studies.tuning_cells import TunedCell
 from theorylab.sweeps.sweep import Result, Workers, sweep
 
 Cell: TypeAlias = HittingCell | HardCell
