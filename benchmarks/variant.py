@@ -22,7 +22,8 @@ SHARE = 0.05
 
 class Tracking(tl.Algorithm):
     def init(self, x0, env):
-        return {"x": x0, "y": env.subgradient(x0), "g": env.subgradient(x0)}
+        g = env.subgradient(x0)
+        return {"x": x0, "y": g, "g": g}
 
     def step(self, state, env):
         x = env.mix(state["x"] - SHARE / env.smoothness * state["y"])

@@ -12,7 +12,8 @@ class MixLast(tl.Algorithm):
         self.alpha = alpha
 
     def init(self, x0, env):
-        return {"x": x0, "y": env.subgradient(x0), "g": env.subgradient(x0)}
+        g = env.subgradient(x0)
+        return {"x": x0, "y": g, "g": g}
 
     def step(self, state, env):
         x = env.mix(state["x"] - self.alpha * state["y"])

@@ -75,7 +75,8 @@ class Step(tl.Algorithm):
 
 class Tracking(tl.Algorithm):
     def init(self, x0, env):
-        return {"x": x0, "y": env.subgradient(x0), "g": env.subgradient(x0)}
+        g = env.subgradient(x0)
+        return {"x": x0, "y": g, "g": g}
 
     def step(self, state, env):
         x = env.mix(state["x"] - 0.2 * env.margin**2 / env.smoothness * state["y"])
