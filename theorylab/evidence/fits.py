@@ -29,8 +29,8 @@ class Fit:
 
     def __str__(self) -> str:
         if not np.isfinite(self.interval).all():
-            return f"{self.exponent:.2f} (no interval)".replace("-0.00", "0.00")
-        return f"{self.exponent:.2f} [{self.interval[0]:.2f}, {self.interval[1]:.2f}]".replace("-0.00", "0.00")
+            return f"{self.exponent:z.2f} (no interval)"
+        return f"{self.exponent:z.2f} [{self.interval[0]:z.2f}, {self.interval[1]:z.2f}]"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from theorylab.displayable import Displayable
 from theorylab.verdicts import Verdict, overall
 
@@ -15,6 +18,11 @@ Value = str | int | float | None
 Numbers = Sequence[float | None]
 Style = Literal["line", "points", "reference", "faint", "censored", "region", "bars"]
 Scale = Literal["log", "linear"]
+
+
+def span(values: ArrayLike, form: str = ",.2f") -> str:
+    """The least to the greatest, or one number where both print alike."""
+    return " to ".join(dict.fromkeys(format(end(values), form) for end in (np.min, np.max)))
 
 
 @dataclass(frozen=True)

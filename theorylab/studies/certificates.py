@@ -14,7 +14,7 @@ from theorylab.certificates.classes import setting_of
 from theorylab.certificates.instances import Witness
 from theorylab.certificates.tuning import tuned
 from theorylab.evidence.findings import Findings
-from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, span
 from theorylab.papers.catalog import claims
 from theorylab.papers.dual_averaging.cases import RunCase
 from theorylab.problems.problem import Problem
@@ -172,7 +172,7 @@ def run(options: Options) -> Report:
     for number, side in ((1, "worst agent"), (2, "upper, any set")):
         ratios = [row[f"theorem {number}"] / row[side] for row in errors]
         what = f"Theorem {number} lies above {'the worst agent' if number == 1 else 'the proved error'}"
-        findings.holds(what, min(ratios) >= 1, "a ratio of at least 1", f"{min(ratios):.2f} to {max(ratios):.2f}")
+        findings.holds(what, min(ratios) >= 1, "a ratio of at least 1", span(ratios))
     for row in (row for row in rates if row["upper"] is not None):
         findings.record(f"{row['method']}, {row['weights']} weights", [row["sigma"]], [row["upper"]])
     findings.record("dual averaging, proved error", HORIZONS, [row["upper"] for row in errors])

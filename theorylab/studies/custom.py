@@ -274,5 +274,7 @@ def run_study(study: Study, workers: Workers) -> Report:
         | {"n": n, "eps": eps, "values": tuning.values, "at_edge": tuning.edges}
         for (key, n, eps), tuning in tunings.items()
     ]
-    report = findings.report("study", study.title, summary, sections, study.seed, metric=study.metric.name, tuned=tuned)
-    return replace(report, lead=figures[0] if figures else None)
+    lead = figures[0] if figures else None
+    return findings.report(
+        "study", study.title, summary, sections, study.seed, lead, metric=study.metric.name, tuned=tuned
+    )

@@ -273,6 +273,5 @@ def run(options: Options) -> Report:
         f"s from 1/{1 / SHARES[0]:g} to 1/{1 / SHARES[-1]:g}. Numbers in brackets are {CONFIDENCE:.0%} intervals over "
         f"{TRIALS} trials, on one draw of each random graph. They do not allow for the 2%."
     )
-    title = "Exact methods on ridge logistic regression"
-    report = findings.report("methods", title, summary, [*sections, Section("Method", [method])], options.seed)
-    return replace(report, lead=_lead_figure(times))
+    title, sections = "Exact methods on ridge logistic regression", [*sections, Section("Method", [method])]
+    return findings.report("methods", title, summary, sections, options.seed, _lead_figure(times))

@@ -1,7 +1,7 @@
 """The noise floors of gradient descent, exact diffusion and tracking against n, measured and proved."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.evidence.findings import Findings
 from theorylab.evidence.fits import CONFIDENCE, Judgement, fit_power, mean_interval
-from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value, span
 from theorylab.networks.base import StaticNetwork
 from theorylab.problems.noise import GradientNoise
 from theorylab.problems.objectives import Quadratic
@@ -174,9 +174,7 @@ def _answer(measured: Mapping[Case, Array], shares: Sequence[float]) -> str:
         f"Going from {SIZES[0]} to {SIZES[-1]} agents with {unlike} divides the noise floor by {falls(unlike)}, "
         f"where a linear speed-up would give {SIZES[-1] / SIZES[0]:g}. With {equal} it divides it by {falls(equal)}."
     )
-    return answer + (
-        f" The measured floors are {min(shares):.0%} to {max(shares):.0%} of the proved ones." if shares else ""
-    )
+    return answer + (f" The measured floors are {span(shares, '.0%')} of the proved ones." if shares else "")
 
 
 def run(options: Options) -> Report:
@@ -201,8 +199,7 @@ def run(options: Options) -> Report:
         name = ", ".join(case)
         what, expected = f"{name}: measured over proved floor", "at most 1"
         if case in bounds:
-            span = f"{shares[case].min():.2f} to {shares[case].max():.2f}"
-            findings.add(what, judge_floor(measured[case], bounds[case]), expected, span)
+            findings.add(what, judge_floor(measured[case], bounds[case]), expected, span(shares[case]))
         else:
             findings.add(what, Judgement(Verdict.INCONCLUSIVE, "no floor was proved"), expected, None)
         findings.record(f"{name}, agents", SIZES, measured[case])
@@ -233,7 +230,5 @@ def run(options: Options) -> Report:
         Section("Method", [method]),
     ]
     proved = [{"method": method, "costs": costs, "floor": floor} for (method, costs), floor in floors.items()]
-    report = findings.report(
-        "noise", "Noise floors and the linear speed-up", summary, sections, options.seed, proved=proved
-    )
-    return replace(report, lead=_lead_figure(measured, bounds))
+    title, lead = "Noise floors and the linear speed-up", _lead_figure(measured, bounds)
+    return findings.report("noise", title, summary, sections, options.seed, lead, proved=proved)

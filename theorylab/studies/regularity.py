@@ -9,7 +9,7 @@ from theorylab.arrays import Array, squared
 from theorylab.engine.setup import Setup
 from theorylab.evidence.findings import Findings
 from theorylab.evidence.fits import fit_power, geometric_means
-from theorylab.evidence.report import Figure, Panel, Report, Section, Table
+from theorylab.evidence.report import Figure, Panel, Report, Section, Table, span
 from theorylab.networks.build import network
 from theorylab.optimum.projection import project_on_all
 from theorylab.problems.constraints import Constraints
@@ -59,7 +59,7 @@ def run(options: Options) -> Report:
         "a step removes at least 1/c of E dist^2",
         enough,
         "rate x c >= 1, to 4 standard errors",
-        f"{shares.min():.2f} to {shares.max():.2f}",
+        span(shares),
     )
     narrow = np.array(ANGLES) >= 150
     findings.matches("that share against c, from 150 degrees on", fit_power(upper[narrow], rates[narrow]), -1)

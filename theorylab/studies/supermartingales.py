@@ -1,7 +1,6 @@
 """The proved T(eps) of random projection against the gap and the regularity constant, beside the measured T."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +19,7 @@ from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.evidence.findings import Findings
 from theorylab.evidence.fits import fit_power
-from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value, span
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
 from theorylab.networks.spectrum import second_eigenpair
@@ -188,14 +187,10 @@ def _constants_figure(findings: Findings, options: Options) -> Figure:
     return Figure("constants", caption, panels, columns=2)
 
 
-def _span(values: Sequence[float], form: str = ".1f") -> str:
-    return " to ".join(dict.fromkeys(format(end(values), form) for end in (min, max)))
-
-
 def _judge(findings: Findings, family: str, runs: list[Measurement]) -> None:
     ratios = [run.proof.time / run.times[0] for run in runs if run.times[0]]
     late = len(runs) - len(ratios)
-    measured = f"{late} of {len(runs)} runs are late" if late else f"the proved T is {_span(ratios)} times it"
+    measured = f"{late} of {len(runs)} runs are late" if late else f"the proved T is {span(ratios, '.1f')} times it"
     findings.holds(f"{family}: the measured T", not late, "at most the proved T", measured)
     share, distance = (float(np.max([getattr(run, name) for run in runs])) for name in ("share", "distance"))
     findings.holds(
@@ -242,21 +237,21 @@ def _summary(runs: list[Measurement]) -> list[str]:
     shares = [run.floor / (run.proof.B * run.proof.step) for run in runs]
     relative = [4 * r.proof.v * r.proof.B * r.gap / r.regularity for r in runs]
     outcome = (
-        f"the proved number of steps is {_span(own)} times the measured one, and {_span(best, '.0f')} times what the "
-        "best constant step needs"
+        f"the proved number of steps is {span(own, '.1f')} times the measured one, and {span(best, '.0f')} times "
+        "what the best constant step needs"
         if len(own) == len(runs)
         else f"{len(runs) - len(own)} of {len(runs)} runs were slower than the proof allows, which is a fault"
     )
     return [
         f"For random projection with the sets split among the agents, {outcome}. The proof says that the error is "
-        f"within eps after T = K (D G / eps)^2 steps, and on these graphs K is {_span(relative, '.2f')} times C / gap. "
+        f"within eps after T = K (D G / eps)^2 steps, and on these graphs K is {span(relative)} times C / gap. "
         "Here D is the distance from the common start to the optimum, G bounds the subgradients, and C is the sets' "
         "regularity constant. The error is the mean over the steps of E f(z) - f*, where z is the feasible point "
         "nearest to the agents' mean.",
         "The proof's step, eps / (2 B G^2), shrinks with the gap, and that alone makes T follow 1 / gap. The best step "
         "is the control: it is the one that reaches eps soonest on each graph, so its T shows what the network costs.",
         f"The proof allows a lasting error of B alpha G^2 with the step alpha. This problem keeps "
-        f"{_span(shares, '.0%')} of that, so the runs say nothing about whether the rest of B is needed.",
+        f"{span(shares, '.0%')} of that, so the runs say nothing about whether the rest of B is needed.",
         "K is only an upper bound, from a supermartingale that was checked in fractions. It holds for every number of "
         "agents, and for all convex costs and sets with these constants. The measurements are of one problem.",
     ]

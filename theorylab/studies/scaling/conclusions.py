@@ -6,6 +6,7 @@ from theorylab.algorithms.catalog import name_of
 from theorylab.algorithms.dual_averaging import DualAveraging
 from theorylab.certificates.exponents import ProvedExponent
 from theorylab.evidence.fits import Fit
+from theorylab.evidence.report import span
 from theorylab.evidence.times import TOLERANCE
 from theorylab.studies.scaling.curves import Control, Curve, leading
 from theorylab.studies.scaling.settings import Settings
@@ -20,20 +21,12 @@ def _listed(items: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def _number(fit: Fit) -> str:
-    return f"{fit.exponent:.2f}".replace("-0.00", "0.00")
-
-
 def _grows(fit: Fit | None) -> bool:
     return fit is not None and fit.interval[0] > TOLERANCE
 
 
 def _is_flat(fit: Fit | None) -> bool:
     return fit is not None and fit.interval[1] <= TOLERANCE
-
-
-def _span(values: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{value:,.2f}" for value in (min(values), max(values))))
 
 
 def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
@@ -48,7 +41,7 @@ def _growth(settings: Settings, lead: Sequence[Curve]) -> str:
     elif protocol != "theorem" or lead[0].step_factor != 1:
         task += f", with {lead[0].label},"
     subject = f"On {problem}, the number T of {unit} that {name} needs {task}"
-    slopes = [f"n^{_number(fit)} on the {curve.place}" for curve in lead if (fit := curve.fit())]
+    slopes = [f"n^{fit.exponent:z.2f} on the {curve.place}" for curve in lead if (fit := curve.fit())]
     if not slopes:
         return f"{subject} could not be fitted against n."
     missing = [curve.place for curve in lead if not curve.fit()]
@@ -95,7 +88,7 @@ def _cause(settings: Settings, lead: Sequence[Curve], controls: Mapping[str, Con
         if not ratios:
             return "At these sizes and this accuracy, T hardly grows with n."
         return (
-            f"At these sizes and this accuracy T hardly grows with n, and it is {_span(ratios)} times what it is when "
+            f"At these sizes and this accuracy T hardly grows with n, and it is {span(ratios)} times what it is when "
             "every agent talks to every other."
         )
     if not _grows(fit):
@@ -103,7 +96,7 @@ def _cause(settings: Settings, lead: Sequence[Curve], controls: Mapping[str, Con
     if (in_steps := steepest.fit("steps")) and _is_flat(in_steps):
         return (
             f"The growth lies in the rounds that each step takes: counted in steps, the exponent on the "
-            f"{steepest.place} is {_number(in_steps)}."
+            f"{steepest.place} is {in_steps.exponent:z.2f}."
         )
     if steepest.protocol == "hard":
         return "The step size plays no part there, so the growth is the network's." if steepest.closed_form else _UNTOLD
@@ -116,12 +109,12 @@ def _cause(settings: Settings, lead: Sequence[Curve], controls: Mapping[str, Con
             cause = "the step size, which shrinks with the gap,"
         return (
             f"That growth comes from {cause} and not from slow mixing: on the {steepest.place}, T is "
-            f"{_span(control.mean_ratios)} times what it is with the same settings when every agent talks to "
+            f"{span(control.mean_ratios)} times what it is with the same settings when every agent talks to "
             "every other."
         )
     evidence = (
         f"with the {steepest.place}'s settings but every agent talking to every other, the exponent is "
-        f"{_number(remaining)}, and T on the {steepest.place} is {_span(control.mean_ratios)} times as large."
+        f"{remaining.exponent:z.2f}, and T on the {steepest.place} is {span(control.mean_ratios)} times as large."
     )
     if _is_flat(remaining):
         return f"That growth is the network's: {evidence}"
@@ -158,8 +151,9 @@ def _placement(curves: Sequence[Curve]) -> Iterable[str]:
     shuffled, placed = fits.get("tuned"), fits.get("tuned-sorted")
     if shuffled and placed:
         words = (
-            f"With the step tuned for each run, the exponent on the {steepest.place} is {_number(shuffled)} when the "
-            f"data are shuffled over the agents, and {_number(placed)} when like data are placed together."
+            f"With the step tuned for each run, the exponent on the {steepest.place} is {shuffled.exponent:z.2f} "
+            f"when the data are shuffled over the agents, and {placed.exponent:z.2f} when like data are placed "
+            "together."
         )
         if placed.interval[0] > shuffled.interval[1]:
             words += " So the network costs more when information has far to travel."
@@ -172,7 +166,7 @@ def _sharpness(curves: Sequence[Curve]) -> Iterable[str]:
         products = [t * gap for curve in hard for t, gap in zip(curve.closed_form or (), curve.gaps, strict=True)]
         yield (
             "On the worst-case problem every simulated T equals its closed form, in which the step size plays no "
-            f"part, and T x gap is {_span(products)}. That is the evidence that the dependence on 1/gap is sharp."
+            f"part, and T x gap is {span(products)}. That is the evidence that the dependence on 1/gap is sharp."
         )
 
 
@@ -192,7 +186,7 @@ def _penalty_bias(settings: Settings, curves: Sequence[Curve]) -> Iterable[str]:
 
 def proof_beside(proved: ProvedExponent, curves: Sequence[Curve]) -> str:
     fits = [(fit, curve.place) for curve in leading(curves) if (fit := curve.fit(in_gap=True))]
-    measured = _listed(f"{_number(fit)} on the {place}" for fit, place in fits)
+    measured = _listed(f"{fit.exponent:z.2f} on the {place}" for fit, place in fits)
     return (
         f"Proved: {proved}. The measured exponent of T in 1 / gap is {measured}. The proof bounds the worst case of a "
         "whole class, at other gaps, so the two need not agree and no verdict rests on it."

@@ -30,7 +30,7 @@ def lead_figure(lead: Sequence[Curve]) -> Figure:
         series, shown = [], [curve for curve in lead if curve.times.has(measure)]
         for curve in shown:
             fit = curve.fit(measure)
-            label = curve.graph + (f": {fit.exponent:.2f}".replace("-0.00", "0.00") if fit else "")
+            label = curve.graph + (f": {fit.exponent:z.2f}" if fit else "")
             series += curve.times.series(label, measure, group=curve.graph)
             if curve.times.complete and measure == measures[0]:
                 series.append(_predicted_slope(curve, measure, shown, f"predicted: {curve.predicted:g}", curve.graph))
