@@ -128,9 +128,7 @@ def _proved(
     return None
 
 
-def best_bound(
-    name: str, form: Form, setting: Setting, report: Callable[[float], None] | None = None
-) -> Certificate | None:
+def best_bound(name: str, form: Form, setting: Setting, report: Callable[[float], None]) -> Certificate | None:
     if not (error := _proved(HorizonSignals(form, setting), report)):
         return None
     measures = SPREADS if setting.constrained else SPREADS[:1]

@@ -48,14 +48,11 @@ def _called(op: str, argument: str) -> str:
     )
 
 
-def stage_equations(stage: Stage, inputs: Sequence[str], results: Sequence[str], exactly: bool = True) -> list[str]:
+def stage_equations(stage: Stage, inputs: Sequence[str], results: Sequence[str]) -> list[str]:
     names = [*inputs, *(f"u{place + 1}" for place in range(len(stage.ops)))]
     calls = zip(names[stage.inputs :], stage.ops, stage.points, strict=True)
-    lines = [f"{name} = {CALLS[op].format(linear(point, names, exactly))}" for name, op, point in calls]
-    return [
-        *lines,
-        *(f"{name} <- {linear(row, names, exactly)}" for name, row in zip(results, stage.results, strict=False)),
-    ]
+    lines = [f"{name} = {CALLS[op].format(linear(point, names))}" for name, op, point in calls]
+    return [*lines, *(f"{name} <- {linear(row, names)}" for name, row in zip(results, stage.results, strict=False))]
 
 
 def equations(form: Form, setting: Setting) -> list[str]:

@@ -29,8 +29,7 @@ class Law:
 
     against: str
     at: float | None
-    x: list[float]
-    y: list[float]
+    points: int
     exponent: float
     last: float
 
@@ -54,7 +53,7 @@ def laws_of(rows: Sequence[Row], measure: Callable[[Row], float]) -> list[Law]:
         for at, points in _lines(rows, against, measure).items():
             x, y = [x for x, _ in points], [y for _, y in points]
             if len(points) > 1:
-                laws.append(Law(against, at, x, y, fit_power(x, y).exponent, fit_power(x[-2:], y[-2:]).exponent))
+                laws.append(Law(against, at, len(x), fit_power(x, y).exponent, fit_power(x[-2:], y[-2:]).exponent))
     return laws
 
 
@@ -82,7 +81,7 @@ def _predictions(laws: Sequence[Law]) -> list[Row]:
 
 def _law_blocks(laws: Sequence[Law], quantity: str, predictions: Sequence[Row]) -> list[str | Table | Figure]:
     rows: list[list[Value]] = [
-        [law.against, law.held, len(law.x), *map(_two_places, (law.exponent, law.last))] for law in laws
+        [law.against, law.held, law.points, *map(_two_places, (law.exponent, law.last))] for law in laws
     ]
     note = (
         "Log-log slopes through the proved points, where gap = 1 - sigma. If the two differ, the law has not settled: "

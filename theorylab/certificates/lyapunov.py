@@ -156,7 +156,7 @@ class LyapunovProgram:
         # K is 4 v B, and B is about C / gap times as large as v.
         return face.least_costs({"B": 1.0, "v": float((setting.regularity or 1) / (1 - setting.sigma))})
 
-    def constant_certificate(self, name: str, above: float = math.inf) -> Certificate | None:
+    def constant_certificate(self, name: str, above: float) -> Certificate | None:
         """A checked proof of a floor or a supermartingale, if its bound is below `above`."""
         for gains in self.gains:
             face = self.face(self.pinned(gains))

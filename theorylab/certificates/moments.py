@@ -50,7 +50,7 @@ def _networks(method: Method) -> Iterator[Network]:
         yield EdgeFailure("path:2", scope.highest**2)
 
 
-def worst_mean_square(method: Method, above: float = 1e-4) -> Witness | None:
+def worst_mean_square(method: Method, above: float) -> Witness | None:
     """The rate comes from the plain step itself, on every outcome."""
     keys, k, best = state_keys(method), len(method.form.stages) - 2, None
     for network in _networks(method) if keys else ():

@@ -244,7 +244,7 @@ def _replayed(method: Method, candidate: Candidate) -> Witness | None:
     return replace(witness, words=f"on {len(weights[0])} agents with quadratic costs and {links}, {change}")
 
 
-def worst_quadratics(method: Method, above: float = 1e-4) -> Witness | None:
+def worst_quadratics(method: Method, above: float) -> Witness | None:
     """The slowest instance whose replay shows its rate. Of equals, one on which the method need be told nothing."""
     found = [each for each in slowest(method) if above < each.rate < 1e30]
     ties = [each for each in found if each.rate >= found[0].rate - 1e-7]

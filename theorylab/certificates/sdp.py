@@ -26,7 +26,7 @@ def in_floats(value: Any) -> Any:
     return value.astype(float) if isinstance(value, np.ndarray) else value
 
 
-def in_fractions(array: Array, digits: int = 15) -> Array:
+def in_fractions(array: Array, digits: int) -> Array:
     return np.array([Fraction(f"{entry:.{digits}g}") for entry in array.flat], dtype=object).reshape(array.shape)
 
 

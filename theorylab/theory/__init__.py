@@ -1,1 +1,1 @@
-"""What a claim is, the search for its violations, and Hypothesis strategies."""
+"""What a claim is, the search for its violations, and the constants that claims need."""

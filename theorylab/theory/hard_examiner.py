@@ -47,14 +47,13 @@ class HardExaminer:
     """Adds what one family of hard cases shows to the examiner of the ordinary ones.
 
     Attributes:
-        attempts: how many candidates it has been given.
-        too_large: how many of them had too many outcomes to enumerate.
+        too_large: how many candidates had too many outcomes to enumerate.
         seen: by axis, the values on which the claim was checked.
     """
 
     def __init__(self, examiner: Examiner, strategy: SearchStrategy[Any], family: CaseFamily) -> None:
         self.examiner, self.family, self._sample = examiner, family, sampler(strategy)
-        self.attempts = self.too_large = 0
+        self.too_large = 0
         self.seen: defaultdict[str, set[Any]] = defaultdict(set)
 
     def _evaluated(self, candidate: Candidate, case: Case) -> Attempt:
@@ -87,7 +86,6 @@ class HardExaminer:
 
     @np.errstate(all="ignore")
     def attempt(self, candidate: Candidate) -> Attempt:
-        self.attempts += 1
         found = self._evaluated(candidate, candidate.case())
         if (sides := found.sides) is None:
             return found

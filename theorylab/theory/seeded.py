@@ -77,7 +77,7 @@ def isolated() -> Iterator[None]:
 
 
 def explore(
-    strategy: st.SearchStrategy[Any], score: Callable[[Any], float], examples: int, seed: int, shrink: bool = True
+    strategy: st.SearchStrategy[Any], score: Callable[[Any], float], examples: int, seed: int, shrink: bool
 ) -> None:
     """Calls `score` on generated cases, steering towards high scores. It stops the search by raising.
 

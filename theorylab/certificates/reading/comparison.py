@@ -99,12 +99,12 @@ class _Scripted(WithConstants):
             return self._env.exchange(a + _error(a) if is_lossy else a, None, only)
 
 
-def responder(env: Any, alpha: float = 1.0) -> Any:
-    """A form's calls through a real env, with gradients of alpha f."""
+def _responder(env: Any) -> Any:
+    """A form's calls through a real env."""
 
     def respond(op: str, given: Array, own: float) -> Array:
         if op == "gradient":
-            return alpha * env.subgradient(env.prox(given, -own * alpha) if own else given)
+            return env.subgradient(env.prox(given, -own) if own else given)
         if op in NORMALS:
             return given - (env.project_global if op == "global normal" else env.project)(given)
         return _error(given) if op in ("noise", *ERRORS) else getattr(env, op)(given)
@@ -138,7 +138,7 @@ def first_difference(plain: Simulation, setting: Setting, reading: Reading, size
     outcomes = [each for heads in range(count + 1) for each in combinations(range(count), heads)]
     state, first = plain.setup.start()[None], None
     for number, k in enumerate([-1, *(_STEPS if setting.steps is None else range(setting.steps))]):
-        place, respond = min(number, len(form.stages) - 1), responder(plain.world.env(k))
+        place, respond = min(number, len(form.stages) - 1), _responder(plain.world.env(k))
         stage = form.branches[number % len(outcomes)] if place == len(form.stages) - 1 else form.stages[place]
         if k >= 0:
             script["_flips"][:], script["_heads"][:], plain.k = [], outcomes[number % len(outcomes)], k

@@ -21,7 +21,7 @@ def _needed(stage: Stage, results: Array) -> Array:
     return needed
 
 
-def _restricted(stage: Stage, results: Array, inputs: Array | None = None) -> tuple[Stage, Array]:
+def _restricted(stage: Stage, results: Array, inputs: Array | None) -> tuple[Stage, Array]:
     """The stage with only these results, and the inputs that it then has."""
     needed = _needed(stage, results)
     if inputs is not None:
