@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -137,7 +138,7 @@ class Theorem(Claim):
         tasks: list[Callable[[], Any]] = [partial(judge, point) for point in points if point not in suspects]
         ends = self._ends(judge.family) if measure_reach else []
         reaches: list[Callable[[], Any]] = [partial(judge.reach, *end) for end in ends]
-        found = spread(_call, tasks + reaches, _part(workers, _SEARCH_SHARE, 1))
+        found = spread(operator.call, tasks + reaches, _part(workers, _SEARCH_SHARE, 1))
         outcomes += found[: len(tasks)]
         if any(outcome.status == "refuted" for outcome in outcomes):
             return failure_of(outcomes)
@@ -159,10 +160,6 @@ class Theorem(Claim):
             for name, (_, high) in ranges_at(self.ranges, point.kappa, point.sigma).items()
             if 0 < high < math.inf and not family.is_count(name)
         ]
-
-
-def _call(task: Callable[[], Any]) -> Any:
-    return task()
 
 
 def _part(workers: Workers, first: float, last: float) -> Workers:

@@ -11,10 +11,11 @@ from scipy.optimize import linprog, nnls
 from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
 from theorylab.problems.constraints import Constraints
+from theorylab.problems.numbers import EPSILON
 from theorylab.problems.polyhedra import AffineSet, Box, Polyhedral, Slab
 from theorylab.problems.sets import Ball, Sets
 from theorylab.problems.solvers import ATTEMPTS, solve_quietly
-from theorylab.theory.constants.polyhedral import EMPTY, EPS
+from theorylab.theory.constants.polyhedral import EMPTY, unit_rows
 
 TOUCHING = 1e-8  # the least margin that a solver can tell from none
 
@@ -28,17 +29,15 @@ class Frame:
 
     @classmethod
     def of(cls, constraints: Constraints) -> "Frame":
-        zero, every = np.zeros(constraints.dim), np.arange(len(constraints.rows.component))
         if not all(isinstance(family, Ball | Slab | Box | AffineSet) for family in constraints.families):
-            return cls(zero, 1.0)  # the other kinds have a unit of their own
+            return cls(np.zeros(constraints.dim), 1.0)  # the other kinds have a unit of their own
         if balls := [family for family in constraints.families if isinstance(family, Ball)]:
             smallest = min(balls, key=lambda family: family.radii.min())
             return cls(smallest.centers[smallest.radii.argmin()], float(smallest.radii.min()))
-        levels, normals = constraints.linearize(zero, every)
-        levels, normals = levels / constraints.rows.scale, normals / constraints.rows.scale[:, None]
-        origin = np.linalg.lstsq(normals, -levels)[0]
-        distance, away = float(np.median(np.abs(levels + normals @ origin))), math.hypot(*origin)
-        return cls(origin, distance if distance > 1e3 * EPS * away else away or 1.0)
+        _, normals, bounds = unit_rows(constraints)
+        origin = np.linalg.lstsq(normals, bounds)[0]
+        distance, away = float(np.median(np.abs(normals @ origin - bounds))), math.hypot(*origin)
+        return cls(origin, distance if distance > 1e3 * EPSILON * away else away or 1.0)
 
     def point(self, y: Array) -> Array:
         return self.origin + self.size * y
@@ -96,13 +95,13 @@ def inradius(constraints: Constraints, center: Array) -> float:
     radius = math.inf
     for family in constraints.families:
         if isinstance(family, Ball):
-            room = family.radii * (1 - 4 * EPS) - norm(family.centers - center)
+            room = family.radii * (1 - 4 * EPSILON) - norm(family.centers - center)
         elif isinstance(family, Polyhedral) and not family.rows.equality.any():
             room = -family.levels(center) / family.rows.scale
         else:
             return 0.0
         radius = min(radius, float(room.min(initial=math.inf)))
-    return max(radius - 4 * EPS * float(norm(center)), 0.0)
+    return max(radius - 4 * EPSILON * float(norm(center)), 0.0)
 
 
 def _sides(constraints: Constraints, point: Array) -> tuple[Array, Array, Array]:
@@ -138,7 +137,7 @@ def deepest_point(constraints: Constraints, point: Array) -> tuple[float, Array,
         move = np.linalg.lstsq(jacobian, -residual)[0]
         point, weights, margin = point + move[:dim], weights + move[dim:-1], margin + float(move[-1])
         levels, normals, _ = _sides(constraints, point)
-    rounding = 4 * EPS * (1 + float(norm(point)) + 1 / curvatures[near][curvatures[near] > 0].min())
+    rounding = 4 * EPSILON * (1 + float(norm(point)) + 1 / curvatures[near][curvatures[near] > 0].min())
     settled = np.abs(residual).max() <= 10 * rounding and levels.max() <= max(0.0, -margin) + 10 * rounding
     return (margin, point, rounding) if settled and weights.min() > 0 else None
 

@@ -17,11 +17,11 @@ from theorylab.arrays import Array, norm
 from theorylab.errors import InputError
 from theorylab.limits import check_memory
 from theorylab.problems.constraints import Constraints
+from theorylab.problems.numbers import EPSILON
 from theorylab.problems.polyhedra import Box, Polyhedral, Slab
 from theorylab.theory.constants.faces import ROUNDING_BITS, Polyhedron, Reading, unit, whole
 
 EMPTY = "the problem is infeasible: the intersection of its sets is empty"
-EPS = float(np.finfo(float).eps)
 _EXACT = 1e-6
 _MOST_BASES = 20_000
 _MOST_EIGENPROBLEMS = 2_000_000
@@ -54,7 +54,7 @@ class Steepest:
         return self.attained and self.constant <= self.least * (1 + 2 * _EXACT)
 
 
-def _unit_rows(constraints: Constraints) -> tuple[Array, Array, Array]:
+def unit_rows(constraints: Constraints) -> tuple[Array, Array, Array]:
     """The rows (a, -b) as they are given; and a and b for unit normals."""
     levels, normals = constraints.linearize(np.zeros(constraints.dim), np.arange(len(constraints.rows.component)))
     scale = constraints.rows.scale
@@ -63,9 +63,9 @@ def _unit_rows(constraints: Constraints) -> tuple[Array, Array, Array]:
 
 class _Enumeration:
     def __init__(self, constraints: Constraints, weights: Array, rounded: bool) -> None:
-        given, self.normals, self.bounds = _unit_rows(constraints)
+        given, self.normals, self.bounds = unit_rows(constraints)
         self.rows, self.equality, self.weights = [whole(row) for row in given], constraints.rows.equality, weights
-        self.reading, self.error = Reading(rounded), 4 * EPS * math.sqrt(min(self.normals.shape))
+        self.reading, self.error = Reading(rounded), 4 * EPSILON * math.sqrt(min(self.normals.shape))
         self.flat = np.flatnonzero(self.equality).tolist()
         self.span = self.reading.orthogonal(self.rows[j][:-1] for j in self.flat)
         self.polyhedron = Polyhedron.of(self.rows, self.equality, range(len(given)), self.reading)
@@ -127,7 +127,7 @@ class _Enumeration:
                 faces[face] = sided
         (root, direction), face = min(((self._flattest(faces[f]), f) for f in faces), key=lambda found: found[0][0])
         base, rates = self.polyhedron.inside(face), self.normals @ direction
-        ahead = [j for j in np.flatnonzero(rates > EPS).tolist() if not face >> j & 1]
+        ahead = [j for j in np.flatnonzero(rates > EPSILON).tolist() if not face >> j & 1]
         room = ((self.bounds - self.normals @ base)[ahead] / rates[ahead]).min(initial=2 * (math.hypot(*base) or 1.0))
         return Steepest.of(root, self.error, base + room / 2 * direction, attained)
 
@@ -138,7 +138,7 @@ def polyhedral_constant(constraints: Constraints, sampling: Array) -> Steepest |
     entries = len(rows.component) * constraints.dim
     if not all(isinstance(family, Polyhedral) for family in constraints.families) or entries > _MOST_ENTRIES:
         return None
-    normals = _unit_rows(constraints)[1]
+    normals = unit_rows(constraints)[1]
     rank, fixed = (int(np.linalg.matrix_rank(a)) if len(a) else 0 for a in (normals, normals[rows.equality]))
     if math.comb(np.count_nonzero(~rows.equality), rank - fixed) > _MOST_BASES or entries * rank**3 > _MOST_DIGITS:
         return None
@@ -163,7 +163,7 @@ def polyhedral_constant(constraints: Constraints, sampling: Array) -> Steepest |
 def affine_constant(constraints: Constraints, sampling: Array) -> Steepest:
     """1 / the least eigenvalue, across X, of the mean projector on the components' normals."""
     check_memory("the regularity constant", 32.0 * len(constraints.rows.component) * constraints.dim)
-    (given, normals, bounds), tolerance = _unit_rows(constraints), 2.0**-ROUNDING_BITS
+    (given, normals, bounds), tolerance = unit_rows(constraints), 2.0**-ROUNDING_BITS
     base, _, rank, _ = np.linalg.lstsq(normals, bounds, rcond=tolerance)
     # Where floats find a dependence, whole numbers must confirm it.
     doubtful = rank < min(normals.shape) and (
@@ -172,12 +172,12 @@ def affine_constant(constraints: Constraints, sampling: Array) -> Steepest:
     )
     if np.abs(normals @ base - bounds).max() > 10 * tolerance * math.hypot(*base) and not doubtful:
         raise InputError(EMPTY)
-    weighted, error = [], 4 * EPS * math.sqrt(min(normals.shape))
+    weighted, error = [], 4 * EPSILON * math.sqrt(min(normals.shape))
     for component in np.unique(constraints.rows.component):
         _, sizes, axes = np.linalg.svd(normals[constraints.rows.component == component], full_matrices=False)
         kept = sizes > tolerance * sizes[0]
         weighted.append(math.sqrt(sampling[component]) * axes[kept])
-        error += 4 * EPS * (sizes[0] / sizes[kept][-1] - 1)
+        error += 4 * EPSILON * (sizes[0] / sizes[kept][-1] - 1)
     across = np.linalg.svd(normals, full_matrices=False)[2][:rank]
     _, roots, axes = np.linalg.svd(np.vstack(weighted) @ across.T, full_matrices=False)
     steepest = Steepest.of(float(roots[-1]), error, base + (math.hypot(*base) or 1.0) * axes[-1] @ across)

@@ -13,10 +13,11 @@ from theorylab.errors import InputError, require_positive, unknown_name
 from theorylab.limits import check_memory
 from theorylab.optimum.projection import OwnProjection, project_on_all
 from theorylab.problems.constraints import ComponentStream, Constraints
+from theorylab.problems.numbers import EPSILON
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
 from theorylab.theory.constants.interior import TOUCHING, Frame, deepest_point, inradius, most_room, tangent_direction
-from theorylab.theory.constants.polyhedral import EMPTY, EPS, Steepest, affine_constant, polyhedral_constant
+from theorylab.theory.constants.polyhedral import EMPTY, Steepest, affine_constant, polyhedral_constant
 
 FORMS = ("network", "per-agent")
 _NEAR = 1e-4  # how far from X the ratio is measured: near its limit, and far above the projection's error
@@ -117,7 +118,7 @@ class _Bracketing:
     def _room(self) -> tuple[Array, Array | None, bool]:
         """A point deep in X; where X is thin, a direction along it; and whether the sets only touch."""
         sets, curved = self.sets, self.sets.rows.curvature > 0
-        blur = 8 * EPS * math.hypot(*self.frame.origin) / self.frame.size  # of data that lie far from the origin
+        blur = 8 * EPSILON * math.hypot(*self.frame.origin) / self.frame.size  # of data that lie far from the origin
         margin, center = most_room(sets, ~sets.rows.equality, blur)
         if margin > TOUCHING or not curved.any():
             return center, None, False
