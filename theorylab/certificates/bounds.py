@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import name_of
@@ -14,10 +15,11 @@ from theorylab.certificates.classes import LARGEST_NUMBER, MOST_STEPS, setting_o
 from theorylab.certificates.estimation import best_bound
 from theorylab.certificates.instances import Method, Witness
 from theorylab.certificates.lyapunov import best_certificate
+from theorylab.certificates.reading.comparison import copied
 from theorylab.certificates.reading.constants import decimal
 from theorylab.certificates.reading.reader import read
 from theorylab.certificates.reading.values import Outside
-from theorylab.certificates.realization import fixed_point_of
+from theorylab.certificates.realization import has_fixed_point
 from theorylab.certificates.statement import class_in_words, headline, limits_of
 from theorylab.certificates.witnesses import draws_in_step, untold_violation, without_noise, worst_instance
 from theorylab.errors import InputError
@@ -102,13 +104,14 @@ def _finished(bounds: Bounds) -> Bounds:
     return bounds
 
 
-def _no_proof(form: Form, setting: Setting, has_fixed_point: bool) -> str:
+def _no_proof(form: Form, setting: Setting) -> str:
     if form.stages[0].ops.count("noise") > 1:
         return "init takes several noisy gradients, and a tracker keeps their difference for ever; take one and copy it"
+    rests = has_fixed_point(form, setting)
     if setting.kind == "supermartingale":
-        found = "no supermartingale was found" if has_fixed_point else "it does not rest where the agents agree in X"
+        found = "no supermartingale was found" if rests else "it does not rest where the agents agree in X"
         return f"{found}, which is no counterexample; `theorylab validate` searches for one"
-    if has_fixed_point:
+    if rests:
         return "no Lyapunov function was found, and no instance that diverges"
     return "the optimum is no fixed point of a form that proofs cover, and no replay ends at a wrong point"
 
@@ -124,14 +127,13 @@ def lyapunov_bounds(method: Method, progress: Progress, history: int, most_steps
     progress(0.3, "searching for a proof")
     if bounds.verdict == Verdict.FAIL:
         return bounds
-    has_fixed_point = bool(
-        fixed_point_of(form, setting) or (setting.kind == "floor" and fixed_point_of(form, setting, True))
-    )
     name = name_of(method.algorithm)
-    if has_fixed_point and (certificate := best_certificate(name, form, setting, bounds.lower or 0.0, history)):
+    if has_fixed_point(form, setting) and (
+        certificate := best_certificate(name, form, setting, bounds.lower or 0.0, history)
+    ):
         return _finished(replace(bounds, certificate=certificate))
     progress(0.8, "searching for a counterexample")
-    bounds = replace(bounds, reason=_no_proof(form, setting, has_fixed_point))
+    bounds = replace(bounds, reason=_no_proof(form, setting))
     if (
         setting.kind == "floor"
         and (witness := worst_instance(quiet := without_noise(method), 1))
@@ -198,10 +200,19 @@ def with_untold(bounds: Bounds) -> Bounds:
     return replace(bounds, untold=untold_violation(bounds.method, bounds.upper))
 
 
-def screen(algorithm: Algorithm, kappa: float = 10, sigma: float = 0.5, varying: bool = False) -> Bounds | None:
+def quick_proof(algorithm: Algorithm, **problems: Any) -> Bounds | None:
+    """A proof from a short search, or None. `problems` are the arguments of `setting_of`."""
+    try:
+        bounds = bounds_of(copied(algorithm), setting_of(**problems), history=1, most_steps=0)
+    except InputError:
+        return None
+    return bounds if bounds.certificate else None
+
+
+def screen(algorithm: Algorithm, sigma: float = 0.5, varying: bool = False) -> Bounds | None:
     """A quick look at the rate; None outside the class. A witness is kept only if it needs nothing to be told."""
     try:
-        bounds = bounds_of(algorithm, setting_of(sigma, kappa, varying=varying), history=1, most_steps=4000)
+        bounds = bounds_of(algorithm, setting_of(sigma, kappa=10, varying=varying), history=1, most_steps=4000)
     except InputError:
         return None
     method, witness = bounds.method, bounds.witness

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from theorylab.algorithms.base import Algorithm, requirements
-from theorylab.certificates.bounds import Bounds, bounds_of
+from theorylab.certificates.bounds import Bounds, quick_proof
 from theorylab.certificates.checker.lyapunov import converges
 from theorylab.certificates.classes import setting_of
 from theorylab.certificates.instances import facts_of
-from theorylab.certificates.reading.comparison import copied
 from theorylab.certificates.replay_code import WithConstants
 from theorylab.certificates.statement import schedule_converges
 from theorylab.engine.environment import World
@@ -26,21 +25,12 @@ _MOST_AGENTS = 600  # the spectrum is dense
 _ROOM = 1e-9  # by which a class is widened, so that rounding cannot leave the instance outside it
 
 
-def _quick(algorithm: Algorithm, **problems: Any) -> Bounds | None:
-    """A proof, or None."""
-    try:
-        bounds = bounds_of(copied(algorithm), setting_of(**problems), history=1, most_steps=0)
-    except InputError:
-        return None
-    return bounds if bounds.certificate else None
-
-
 def typical_supermartingale(algorithm: Algorithm) -> Bounds | None:
     """On the widest class that the method's `requires` allows, at sigma 0.5 and, for own sets, regularity 4."""
     needs = requirements(algorithm)
     sets = {} if "unconstrained" in needs else {"constrained": True} if "shared_set" in needs else {"regularity": 4}
     varying = not needs & {"static_network", "symmetric_weights"}
-    return _quick(algorithm, sigma=0.5, supermartingale=True, varying=varying, smooth="smooth" in needs, **sets)
+    return quick_proof(algorithm, sigma=0.5, supermartingale=True, varying=varying, smooth="smooth" in needs, **sets)
 
 
 def _network_class(network: Network) -> dict[str, Any] | None:
@@ -72,16 +62,16 @@ def _proofs(algorithm: Algorithm, problem: Problem, network: Network, links: dic
     costs, sets, sizes = problem.objective, problem.constraints, {"agents": problem.agents, "dim": problem.dim}
     if sets is None and costs.convexity > 0 and costs.smoothness < math.inf:
         kappa = costs.smoothness / costs.convexity * (1 + _ROOM)
-        yield _quick(_as_on(algorithm, problem, network, costs.smoothness), kappa=kappa, **links, **sizes)
+        yield quick_proof(_as_on(algorithm, problem, network, costs.smoothness), kappa=kappa, **links, **sizes)
     with np.errstate(invalid="ignore"):
         is_lipschitz = costs.lipschitz(math.inf) < math.inf
     if is_lipschitz or (costs.smoothness < math.inf and sets is not None and sets.reach < math.inf):
         problems = {"supermartingale": True, "smooth": not is_lipschitz, **links, **sizes}
         subject = _as_on(algorithm, problem, network, 1.0)
         # Any constant shows whether there is a proof at all, and the sets' own is costly to find.
-        bounds = _quick(subject, **problems, **({} if sets is None else {"regularity": 1}))
+        bounds = quick_proof(subject, **problems, **({} if sets is None else {"regularity": 1}))
         if bounds and sets is not None:
-            bounds = _quick(subject, **problems, regularity=max(1, regularity(sets).upper) * (1 + 1e-5))
+            bounds = quick_proof(subject, **problems, regularity=max(1, regularity(sets).upper) * (1 + 1e-5))
         if bounds and bounds.certificate and bounds.method and converges(bounds.certificate):
             yield bounds if schedule_converges(bounds.method) else None
 

@@ -116,9 +116,7 @@ def _proved(
     estimation, power = Estimation(run), 2 if run.measure in SPREADS else 1
     for margin in _MARGINS:
         proof = _rounded(estimation.exact, estimation.solve(margin, report=report).proof)
-        cost = sum(
-            proof[estimation.exact.prefix + name].sum() * most for name, (_, most) in estimation.exact.bounded.items()
-        )
+        cost = estimation.exact.cost(proof)
         bound = rounded_up(cost, 7) if power == 1 else rounded_up(Fraction(math.sqrt(cost) * (1 + 1e-12)), 3)
         try:
             check_measure(run, proof, bound**power)

@@ -7,9 +7,8 @@ from typing import Any
 
 from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.schedules import Schedule
-from theorylab.certificates.bounds import bounds_of
+from theorylab.certificates.bounds import quick_proof
 from theorylab.certificates.checker.form import Setting
-from theorylab.certificates.classes import setting_of
 from theorylab.certificates.families import Family
 from theorylab.errors import InputError
 from theorylab.problems.problem import Problem
@@ -52,14 +51,10 @@ def _classes(problem: Problem | None) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _times(algorithm: Algorithm, problems: dict[str, Any]) -> Iterator[float]:
     for sigma in SIGMAS:
-        setting = setting_of(sigma, **problems)
-        try:
-            bound = bounds_of(algorithm, setting, history=1, most_steps=0).upper
-        except InputError:
+        bounds = quick_proof(algorithm, sigma=sigma, **problems)
+        if bounds is None or bounds.upper is None:
             return
-        if bound is None:
-            return
-        yield time_of(setting, bound)
+        yield time_of(bounds.setting, bounds.upper)
 
 
 def _with_constant_step(algorithm: Algorithm) -> Algorithm:

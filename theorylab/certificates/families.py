@@ -16,7 +16,7 @@ from theorylab.certificates.instances import Method
 from theorylab.certificates.lyapunov import LyapunovProgram
 from theorylab.certificates.quadratics import slowest
 from theorylab.certificates.reading.reader import glance
-from theorylab.certificates.realization import fixed_point_of
+from theorylab.certificates.realization import fixed_point_of, has_fixed_point
 from theorylab.certificates.witnesses import draws_in_step
 from theorylab.errors import InputError, unknown_name
 
@@ -83,5 +83,5 @@ def radius(method: Method) -> float | None:
 def programs(method: Method, history: int) -> Iterator[LyapunovProgram]:
     """Those that a proof may come from, the cheapest first."""
     form, setting = method.form, method.setting
-    if fixed_point_of(form, setting) or (setting.kind == "floor" and fixed_point_of(form, setting, True)):
+    if has_fixed_point(form, setting):
         yield from (LyapunovProgram(form, setting, ansatz) for ansatz in ansatzes(form, setting, history))

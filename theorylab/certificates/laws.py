@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from theorylab.certificates.checker.form import Setting
+from theorylab.certificates.exponents import time_of
 from theorylab.evidence.fits import fit_power
 from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
 from theorylab.verdicts import Verdict
@@ -144,7 +145,7 @@ def report_of(name: str, rows: Sequence[Row], setting: Setting, largest: str | N
     quantity = f"the largest {largest}" if largest else "1 / (1 - rho)" if is_rate else _BOUNDS[setting.kind]
 
     def measure(row: Row) -> float:
-        return row["tuned"].get(largest, 0) if largest else 1 / (1 - row["upper"]) if is_rate else row["upper"]
+        return row["tuned"].get(largest, 0) if largest else time_of(setting, row["upper"])
 
     laws, proved = laws_of(rows, measure), [row for row in rows if row["verdict"] == Verdict.PASS]
     predictions = _predictions(laws) if not largest and setting.kind in ("rate", "supermartingale") else []

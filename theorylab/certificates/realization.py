@@ -57,6 +57,11 @@ def fixed_point_of(form: Form, setting: Setting, biased: bool = False) -> dict[s
     return {"fixed mean": mean, "fixed disagreement": apart}
 
 
+def has_fixed_point(form: Form, setting: Setting) -> bool:
+    """Whether there is one that a proof can rest on. A floor's may be biased."""
+    return bool(fixed_point_of(form, setting) or (setting.kind == "floor" and fixed_point_of(form, setting, True)))
+
+
 @dataclass(frozen=True)
 class Realization:
     """Each list has a matrix for each part.

@@ -98,12 +98,14 @@ class Horizon:
         own = {self.prefix + name: ("nonnegative", (len(rows[MEAN]),)) for name, (rows, _) in self.bounded.items()}
         return self.relations.unknowns(self.prefix) | own
 
+    def cost(self, proof: dict[str, Array]) -> Any:
+        return sum(proof[self.prefix + name].sum() * most for name, (_, most) in self.bounded.items())
+
     def conditions(self, proof: dict[str, Array]) -> Conditions:
         (known, values), measured = self.relations.total(proof, self.prefix), products(self.squared, self.squared)
         allowed = [products(rows, rows, proof[self.prefix + name]) for name, (rows, _) in self.bounded.items()]
         rest = [sum(each[p] for each in allowed) - known[p] - measured[p] for p in PARTS]
-        cost = sum(proof[self.prefix + name].sum() * most for name, (_, most) in self.bounded.items())
-        return Conditions(rest, np.zeros(0), values + self.error, cost)
+        return Conditions(rest, np.zeros(0), values + self.error, self.cost(proof))
 
 
 def has_no_spread(run: HorizonSignals) -> bool:

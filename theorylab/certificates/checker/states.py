@@ -45,11 +45,11 @@ def fixed_point(
     state = zeros(len(mean), 2, len(POWERS) + 2 * max(len(stage.ops) for stage in stages))  # so no power wraps round
     optimum, slope = zeros(*state.shape[1:]), zeros(*state.shape[1:])
     state[:, MEAN, 0], optimum[MEAN, 0] = mean, 1
-    errors = [combination(form.estimate, state) - optimum]
     if apart is not None:
         state[:, APART, : len(POWERS)], slope[APART, plain] = apart, 1
-        errors = [combination(form.estimate, state) - optimum]
-        errors += [] if setting.links == "fixed" else [np.delete(apart, plain, axis=1)]
+    errors = [combination(form.estimate, state) - optimum]
+    if apart is not None and setting.links != "fixed":
+        errors.append(np.delete(apart, plain, axis=1))
 
     def respond(op: str, given: Array, own: Any) -> Array:
         if setting.averages(op):
