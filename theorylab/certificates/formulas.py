@@ -113,8 +113,7 @@ class Term(NamedTuple):
     b: str | None
 
 
-def lyapunov_terms(certificate: Certificate, states: Sequence[str]) -> list[Term]:
-    signals, points = argument_names(certificate, states)
+def lyapunov_terms(certificate: Certificate, signals: Sequence[str], points: Sequence[str]) -> list[Term]:
     terms = []
     for part, name in enumerate(LYAPUNOV):
         matrix = certificate.proof[name]
@@ -125,7 +124,7 @@ def lyapunov_terms(certificate: Certificate, states: Sequence[str]) -> list[Term
 
 
 def lyapunov_text(certificate: Certificate, states: Sequence[str]) -> str:
-    terms = lyapunov_terms(certificate, states)
+    terms = lyapunov_terms(certificate, *argument_names(certificate, states))
 
     def shown(term: Term) -> str:
         if term.b is None:
@@ -137,7 +136,7 @@ def lyapunov_text(certificate: Certificate, states: Sequence[str]) -> str:
 
 
 def legend(certificate: Certificate, states: Sequence[str]) -> str:
-    terms = lyapunov_terms(certificate, states)
+    terms = lyapunov_terms(certificate, *argument_names(certificate, states))
     rest = "where all agents are at x*" if certificate.setting.kind == "supermartingale" else "at the optimum"
     sentences = [
         f"Each vector is taken less its value {rest}. Then m(s) is its mean over the agents and d(s) is s - m(s); "

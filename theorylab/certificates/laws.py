@@ -7,6 +7,7 @@ from typing import Any
 
 from theorylab.certificates.checker.form import Setting
 from theorylab.certificates.exponents import time_of
+from theorylab.certificates.statement import sentence
 from theorylab.evidence.fits import fit_power
 from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value
 from theorylab.verdicts import Verdict
@@ -154,10 +155,8 @@ def report_of(name: str, rows: Sequence[Row], setting: Setting, largest: str | N
     if worst := max(predictions, key=lambda row: row["cycle"], default=None):
         growths = ", ".join(f"n^{_two_places(worst[graph])} on {graph}s" for graph in GRAPHS)
         summary.append(f"At the worst, that predicts steps that grow with the number of agents n as {growths}.")
-    summary += [
-        f"{row['summary'][0].upper()}{row['summary'][1:]}." for row in rows if row["verdict"] != "pass" or row["untold"]
-    ]
-    found = [f"{row['summary'][0].upper()}{'; '.join([row['summary'][1:], *row['notes']])}." for row in rows]
+    summary += [sentence(row["summary"]) for row in rows if row["verdict"] != "pass" or row["untold"]]
+    found = [sentence("; ".join([row["summary"], *row["notes"]])) for row in rows]
     stated = [f"The first proof states this. {proved[0]['statement']}"] if proved else []
     sections = [*([Section("Laws", blocks)] if blocks else []), Section("Each point", [*found, *stated])]
     shown = ("kappa", "sigma", "verdict", "upper", "lower", "exact")

@@ -11,6 +11,7 @@ from theorylab.certificates.replay_code import (
     fitted_rate,
     mean_square_rate,
 )
+from theorylab.certificates.statement import sentence
 from theorylab.scripts import Unwritable, algorithm_code, code_of, script
 
 _ANSWERS = """\
@@ -124,4 +125,4 @@ def script_of(method: Method, witness: Witness, parameters: dict[str, Any]) -> s
     ending = (_RATES[witness.measure] if witness.kind in ("rate", "diverges") else "") + _ENDINGS[witness.kind]
     lines = [f"algorithm = {_subject_code(method, parameters)}", *wrappers, *lines]
     body = "\n".join([*lines, ending.format(**vars(witness), keys=state_keys(method))])
-    return script(witness.words[0].upper() + witness.words[1:] + ".", body, list(dict.fromkeys(definitions)))
+    return script(sentence(witness.words), body, list(dict.fromkeys(definitions)))

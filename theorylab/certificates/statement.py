@@ -21,6 +21,10 @@ def short(number: Fraction | float) -> str:
     return f"{float(number):.7g}"
 
 
+def sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
+
+
 def _moves_with_start(certificate: Certificate) -> bool:
     """Whether moving the start and the problem together moves every point and the answer with them."""
     form, state = certificate.form, np.ones((1, 1), dtype=object)

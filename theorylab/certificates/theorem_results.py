@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from theorylab.certificates.judging import Outcome
-from theorylab.certificates.points import (
-    Point,
-)
+from theorylab.certificates.points import Point
+from theorylab.certificates.statement import sentence
 from theorylab.theory.results import SHARP, ClaimResult
 from theorylab.verdicts import Verdict
 
@@ -70,7 +69,7 @@ def _told(outcomes: Sequence[Outcome]) -> list[str]:
 def failure_of(outcomes: Sequence[Outcome]) -> TheoremResult:
     found = next(outcome for outcome in outcomes if outcome.status == "refuted")
     claimed = 1.0 if found.point.claimed is None else found.point.claimed
-    notes = (f"{found.detail[0].upper()}{found.detail[1:]}.", *_told([found]))
+    notes = (sentence(found.detail), *_told([found]))
     counts = Counter(outcome.status for outcome in outcomes)
     return TheoremResult(
         *(Verdict.FAIL, None, len(outcomes), found.point, found.lower, claimed),

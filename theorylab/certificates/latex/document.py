@@ -11,7 +11,7 @@ from theorylab.certificates.checker.files import written
 from theorylab.certificates.checker.form import Certificate
 from theorylab.certificates.checker.lyapunov import LYAPUNOV, Window, window_of
 from theorylab.certificates.checker.signals import MEAN, PARTS
-from theorylab.certificates.formulas import argument_names, stage_equations
+from theorylab.certificates.formulas import Term, argument_names, lyapunov_terms, stage_equations
 from theorylab.certificates.latex.identities import identity
 from theorylab.certificates.latex.notation import (
     Vectors,
@@ -75,15 +75,13 @@ def _prose(text: str) -> str:
 
 
 def _function(certificate: Certificate, symbols: Sequence[str], points: Sequence[str]) -> str:
-    terms = []
-    for part, name in enumerate(LYAPUNOV):
-        matrix = certificate.proof[name]
-        folded = np.triu(matrix + matrix.T) - np.diag(matrix.diagonal())
-        for i, j in np.argwhere(folded):
-            a, b = typeset_part(part, symbols[i]), typeset_part(part, symbols[j])
-            terms.append((folded[i, j], rf"\|{a}\|^2" if i == j else rf"\ip{{{a}}}{{{b}}}"))
-    values = zip(certificate.proof["lyapunov values"], points, strict=True)
-    return typeset_sum([*terms, *((factor, f"f({_code(point)})") for factor, point in values)])
+    def shown(term: Term) -> str:
+        if term.b is None:
+            return f"f({_code(term.a)})"
+        a, b = (typeset_part(term.part, symbol) for symbol in (term.a, term.b))
+        return rf"\|{a}\|^2" if a == b else rf"\ip{{{a}}}{{{b}}}"
+
+    return typeset_sum((term.factor, shown(term)) for term in lyapunov_terms(certificate, symbols, points))
 
 
 def _code(text: str) -> str:
