@@ -276,6 +276,13 @@ def test_a_script_rebuilds_the_model(model):
     np.testing.assert_allclose(*runs, atol=1e-14)
 
 
+@pytest.mark.parametrize("weights", [[[0.9, 0.3], [0.1, 0.7]], [[0.5, 0, 0.2], [0.5, 0.6, 0], [0, 0.4, 0.8]]])
+def test_a_script_keeps_the_users_own_column_stochastic_weights(weights):
+    network = tl.network(weights=weights, directed=True)
+    for each in (network, tl.Delayed(network, 1), tl.network(FUNNEL, "push")):
+        assert eval(code_of(each), {"tl": tl}).fingerprint() == each.fingerprint()
+
+
 def test_stored_results_tell_the_models_apart():
     path, lazy = tl.network("path:4"), tl.network("path:4", "lazy")
     networks = [tl.Delayed(path, 1), tl.Delayed(path, 2), tl.Delayed(lazy, 1), tl.RandomPush(path), path]

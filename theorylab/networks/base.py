@@ -17,7 +17,7 @@ from theorylab.errors import InputError
 from theorylab.networks.links import LinkCompiler, Links, along_agents
 from theorylab.networks.rounding import mend_rounding
 from theorylab.networks.spectrum import chain_gap, least_eigenvalue, period_gap, spectral_gap
-from theorylab.networks.weights import check_weights, is_symmetric, pull, sums_to_one, support
+from theorylab.networks.weights import check_weights, is_symmetric, pull, push, sums_to_one, support
 
 
 def _to_mean(a: Array) -> Array:
@@ -190,6 +190,8 @@ class StaticNetwork(Network):
     def constructor(self) -> tuple[str, tuple[Any, ...], dict[str, Any]]:
         if "doubly_stochastic" in self.traits:
             return "network", (), {"weights": self.weights.toarray().tolist()}
+        if (self.weights != push(self.adjacency)).nnz:
+            return "network", (), {"weights": self.weights.toarray().tolist(), "directed": True}
         return "network", (self.adjacency.toarray().tolist(), "push"), {}
 
     def links(self, k: int, chance: Chance) -> Links:
