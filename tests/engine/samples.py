@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 import theorylab as tl
 from properties.support import random_weights
+from theorylab.networks.link_models import LINK_MODELS
 
 SMALL, LARGE = 5, 20
 
@@ -18,6 +19,11 @@ def data(loss="hinge", agents=6, dim=SMALL, sparse=False, split="shuffled", seed
     return tl.data_problem(
         sp.csr_array(features) if sparse else features, labels, agents, loss=loss, split=split, seed=seed
     ).objective
+
+
+def link_examples():
+    """Each model as it is written on the command line."""
+    return [name if model.example is None else f"{name}:{model.example}" for name, model in LINK_MODELS.items()]
 
 
 def quadratics(agents=6, dim=SMALL):

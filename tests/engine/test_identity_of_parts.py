@@ -8,13 +8,14 @@ import sys
 import pytest
 
 import theorylab as tl
+from tests.engine.samples import link_examples
 from theorylab.algorithms.built_in import ALGORITHMS
 from theorylab.engine.identity import fingerprint
 from theorylab.engine.purity import impurity, is_built_in
 from theorylab.engine.setup import Setup
 from theorylab.inspection.loading import load_object
 from theorylab.inspection.reachable import holds_users_code
-from theorylab.networks.link_models import link_examples, with_links
+from theorylab.networks.link_models import with_links
 from theorylab.problems.instances import PROBLEMS
 
 START = """

@@ -10,7 +10,7 @@ from theorylab.chance import HashedChance, Stream
 from theorylab.engine.paths import simulate
 from theorylab.engine.setup import Setup
 from theorylab.networks.base import Network
-from theorylab.networks.link_models import LINK_MODELS, link_examples, with_links
+from theorylab.networks.link_models import LINK_MODELS, with_links
 from theorylab.networks.links import GatedMatrix, Links
 from theorylab.networks.weights import support
 
@@ -148,7 +148,7 @@ def test_a_model_gives_its_margin_its_script_and_its_parameter(registered):
     assert simulation(network, False).world.env(0).margin == 0.05
     name, arguments, options = network.constructor()
     assert globals()[name](*arguments, **options).fingerprint() == network.fingerprint()
-    assert {"late:2", "one-way", "edge-failure:0.3"} < set(link_examples())
+    assert {"late:2", "one-way", "edge-failure:0.3"} < set(samples.link_examples())
     for text, words in (("late:0.5", "a whole number, as in late:2"), ("late", "late:2"), ("one-way:1", "no number")):
         with pytest.raises(tl.InputError, match=words):
             with_links("path:3", text)

@@ -17,7 +17,15 @@ from theorylab.errors import InputError
 from theorylab.networks.links import LinkCompiler, Links, along_agents
 from theorylab.networks.rounding import mend_rounding
 from theorylab.networks.spectrum import chain_gap, least_eigenvalue, period_gap, spectral_gap
-from theorylab.networks.weights import check_weights, is_symmetric, pull, push, sums_to_one, support
+from theorylab.networks.weights import (
+    check_weights,
+    is_doubly_stochastic,
+    is_symmetric,
+    pull,
+    push,
+    sums_to_one,
+    support,
+)
 
 
 def _to_mean(a: Array) -> Array:
@@ -126,7 +134,7 @@ class StaticNetwork(Network):
     def traits(self) -> frozenset[str]:
         met = {
             "static_network": True,
-            "doubly_stochastic": sums_to_one(self.weights, 0) and sums_to_one(self.weights, 1),
+            "doubly_stochastic": is_doubly_stochastic(self.weights),
             "symmetric_weights": is_symmetric(self.weights),
         }
         return frozenset(name for name, holds in met.items() if holds)

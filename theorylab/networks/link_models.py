@@ -23,11 +23,6 @@ LINK_MODELS: dict[str, Any] = {
 }
 
 
-def link_examples() -> list[str]:
-    """Each model as it is written on the command line."""
-    return [name if model.example is None else f"{name}:{model.example}" for name, model in LINK_MODELS.items()]
-
-
 def model_of(links: str) -> Any:
     return look_up("link model", links.partition(":")[0], LINK_MODELS)
 

@@ -1,6 +1,5 @@
 """Links that lose messages, one direction at a time."""
 
-import math
 from functools import cached_property, partial
 from numbers import Real
 from typing import Any
@@ -12,7 +11,7 @@ from theorylab.arrays import Array
 from theorylab.chance import Chance
 from theorylab.errors import InputError
 from theorylab.networks.links import GatedMatrix, LinkCompiler, Links
-from theorylab.networks.spectrum import second_eigenpair
+from theorylab.networks.spectrum import gap_from_squared, second_eigenpair
 from theorylab.networks.unreliable import UnreliableLinks, on_links
 from theorylab.networks.weights import identity, laplacian
 
@@ -56,8 +55,7 @@ class MessageLoss(UnreliableLinks):
         # Link (i, j) adds a variance of p (1 - p) w_ij^2 (x_j - x_i)^2 to agent i, of which 1 / n only moves the mean.
         mean, squares = p * identity(n) + (1 - p) * weights, on_links(weights).power(2)
         second_moment = mean.T @ mean + (1 - 1 / n) * p * (1 - p) * laplacian(squares + squares.T)
-        squared_gap = min(1.0, second_eigenpair(sp.csr_array(second_moment))[0])
-        return squared_gap / (1 + math.sqrt(1 - squared_gap))
+        return gap_from_squared(second_eigenpair(sp.csr_array(second_moment))[0])
 
     def links(self, k: int, chance: Chance) -> Links:
         products, ones = chance.gates(self._arriving), np.ones((self.agents, 1))

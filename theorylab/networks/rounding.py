@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
 from theorylab.arrays import Array, Matrix
-from theorylab.networks.weights import is_symmetric, sums_to_one
+from theorylab.networks.weights import is_doubly_stochastic, is_symmetric, sums_to_one
 
 _SINGLE = float(np.finfo(np.float32).eps)
 _NEGATIVE_ROUNDING = 8 * _SINGLE
@@ -50,7 +50,7 @@ def mend_rounding(weights: Matrix, precision: Precision = _EXACT) -> tuple[Matri
 
 
 def _mend_sums(weights: Matrix, precision: Precision) -> tuple[Matrix, str | None]:
-    if weights.shape[0] != weights.shape[1] or not weights.nnz or (sums_to_one(weights, 0) and sums_to_one(weights, 1)):
+    if weights.shape[0] != weights.shape[1] or not weights.nnz or is_doubly_stochastic(weights):
         return weights, None
     if precision.digits < _LEAST_DIGITS or weights.min() < 0 or weights.max() > 1 + _SINGLE:
         return weights, None
@@ -85,4 +85,4 @@ def _balanced(weights: Matrix) -> Matrix | None:
         mended = sp.csr_array(weights + sp.diags_array(a) @ weights + weights @ sp.diags_array(b))
         if is_symmetric(weights):
             mended = (mended + mended.T) / 2
-        return mended if sums_to_one(mended, 0) and sums_to_one(mended, 1) and mended.min() >= 0 else None
+        return mended if is_doubly_stochastic(mended) and mended.min() >= 0 else None

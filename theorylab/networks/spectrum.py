@@ -104,7 +104,7 @@ def least_eigenvalue(weights: Matrix) -> float:
     return float(vector @ (weights @ vector) / (vector @ vector))
 
 
-def _from_squared(squared_gap: float) -> float:
+def gap_from_squared(squared_gap: float) -> float:
     """1 - sigma from 1 - sigma^2, without cancellation."""
     squared_gap = min(1.0, squared_gap)
     return squared_gap / (1 + math.sqrt(1 - squared_gap))
@@ -115,7 +115,7 @@ def spectral_gap(weights: Matrix) -> float:
     if weights.shape[0] == 1:
         return 1.0
     if not is_symmetric(weights):
-        return _from_squared(second_eigenpair(sp.csr_array(weights.T @ weights))[0])
+        return gap_from_squared(second_eigenpair(sp.csr_array(weights.T @ weights))[0])
     gap = second_eigenpair(weights)[0]
     # By Gershgorin's theorem no eigenvalue lies below 2 min_i w_ii - 1.
     if 2 * weights.diagonal().min() < gap:
@@ -188,7 +188,7 @@ def chain_gap(chain: Matrix) -> float:
     vector = vector - (root @ vector) * root
     differences = vector[square.row] / root[square.row] - vector[square.col] / root[square.col]
     flows = square.data * root[square.row] * root[square.col]
-    return _from_squared(float(flows @ differences**2 / 2 / (vector @ vector)))
+    return gap_from_squared(float(flows @ differences**2 / 2 / (vector @ vector)))
 
 
 def square_gap(line: Matrix, edge_weight: float) -> float:

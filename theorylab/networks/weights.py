@@ -91,6 +91,10 @@ def sums_to_one(weights: Matrix, axis: int) -> bool:
     return bool(np.abs(weights.sum(axis=axis) - 1).max() <= SUM_TOLERANCE)
 
 
+def is_doubly_stochastic(weights: Matrix) -> bool:
+    return sums_to_one(weights, 0) and sums_to_one(weights, 1)
+
+
 def support(weights: Matrix) -> Matrix:
     """The 0/1 matrix of the links that the weights use."""
     links = sp.csr_array(weights - sp.diags_array(weights.diagonal()))
