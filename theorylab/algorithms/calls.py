@@ -19,9 +19,7 @@ class Role(Flag):
     POINT = auto()  # a point near its first argument, which moves with the problem when that is shifted
     DUAL = auto()  # a point, from a sum of gradients
     DRAW = auto()  # a random draw that does not depend on the problem's numbers
-    SIZE = auto()  # a fact that shows how many agents or rows there are
     PER_AGENT = auto()  # a fact with a row for each agent
-    PER_STEP = auto()  # a fact that changes during a run
 
     PROJECTION = SETS | POINT
 
@@ -60,18 +58,18 @@ CALLS = {
 }
 
 FACTS = {
-    "k": Role.PER_STEP,
-    "agents": Role.SIZE,
+    "k": Role(0),
+    "agents": Role(0),
     "L": Role.PROBLEM | Role.COSTS,
     "R": Role.PROBLEM | Role.SETS,
     "gap": Role.NETWORK,
     "margin": Role.NETWORK,
     "smoothness": Role.PROBLEM | Role.COSTS,
     "convexity": Role.PROBLEM | Role.COSTS,
-    "rows": Role.SIZE,
+    "rows": Role(0),
     "row_smoothness": Role.PROBLEM | Role.COSTS,
-    "awake": Role.NETWORK | Role.PER_AGENT | Role.PER_STEP,
-    "wake_rate": Role.NETWORK | Role.PER_AGENT | Role.SIZE,
+    "awake": Role.NETWORK | Role.PER_AGENT,
+    "wake_rate": Role.NETWORK | Role.PER_AGENT,
 }
 
 

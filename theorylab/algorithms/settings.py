@@ -7,8 +7,6 @@ from theorylab.algorithms.compressors import Compressor, Quantize, RandK, TopK
 from theorylab.algorithms.env import Env
 from theorylab.algorithms.schedules import ConstantStep
 from theorylab.errors import InputError, look_up, require_positive
-from theorylab.networks.base import Network
-from theorylab.problems.problem import Problem
 
 COMPRESSORS: dict[str, Callable[[int], Compressor]] = {"top-k": TopK, "rand-k": RandK, "quantize": Quantize}
 # Fifteen values, so four bits, for each entry.
@@ -44,6 +42,3 @@ class GapStep(ConstantStep):
 
     def step_length(self, env: Env) -> float:
         return self.alpha or self.default_share(env.gap) / (env.smoothness or 1.0)
-
-    def caveats(self, problem: Problem, network: Network) -> list[str]:
-        return super().caveats(problem, network) if self.alpha else []
