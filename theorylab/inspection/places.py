@@ -33,7 +33,7 @@ def current_frame() -> Frame:
     return sys._getframe(1)
 
 
-def current_place(outermost: Frame | None = None) -> Place:
+def current_place(outermost: Frame) -> Place:
     """The line that is being traced. Frames from `outermost` outward belong to whoever asked for the trace."""
     frame: Frame | None = sys._getframe(1)
     places = []
@@ -67,11 +67,16 @@ def described(place: Place, reason: str) -> str:
     return f"{filename}, line {number}: {reason}" + (f" [{line}]" if line else "")
 
 
+def message_of(error: BaseException) -> str:
+    """On one line."""
+    return " ".join(str(error).split())
+
+
 def describe_failure(error: BaseException) -> str:
     """An exception in one line, placed at the last line of the user's code that ran."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
-    message = " ".join(str(error).split())
+    message = message_of(error)
     text = message if isinstance(error, InputError) else f"{type(error).__name__}: {message}"
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if is_users(frame.filename):
@@ -82,7 +87,7 @@ def describe_failure(error: BaseException) -> str:
 
 def describe_portably(error: BaseException) -> str:
     """An exception in one line that names no folder, so that it reads the same on every machine."""
-    message = " ".join(str(error).split())
+    message = message_of(error)
     if isinstance(error, InputError):
         return message
     text = f"{type(error).__name__}: {message}" if message else type(error).__name__

@@ -101,7 +101,7 @@ class Tracing:
     def __init__(
         self, algorithm: Algorithm, facts: Any, shape: tuple[int, int, int], hidden: frozenset[str] = frozenset()
     ) -> None:
-        self._algorithm, self._facts, self._shape, self._hidden = algorithm, facts, shape, frozenset(hidden)
+        self._algorithm, self._facts, self._shape, self._hidden = algorithm, facts, shape, hidden
         self.init = self._trace(lambda inputs, env: algorithm.init(inputs["x0"], env), {"x0": shape[2]})
         self.widths = {name: node.width for name, node in self.init.outputs.items()}
 

@@ -19,7 +19,7 @@ Booleans and integers are held as floats.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,7 @@ import numpy as np
 
 from theorylab.arrays import Array
 from theorylab.errors import InputError
+from theorylab.inspection.places import NOWHERE, Place
 
 
 class Untraceable(InputError):
@@ -47,7 +48,7 @@ class Node:
     width: int
     detail: Any = None
     value: Any = field(default=None, repr=False)
-    place: tuple[str, int] = ("", 0)
+    place: Place = NOWHERE
 
 
 @dataclass(eq=False)
@@ -113,16 +114,11 @@ class Program:
         names, hasher = {node: number for number, node in enumerate(self.nodes)}, hashlib.sha256()
         for node in self.nodes:
             hasher.update(repr((node.op, [names[arg] for arg in node.args], node.width, node.detail)).encode())
-            for constant in _constants(node.value):
-                hasher.update(constant)
+            if isinstance(node.value, float | np.ndarray):
+                hasher.update(np.ascontiguousarray(node.value, dtype=float).data)
         ends = {name: names[node] for name, node in self.outputs.items()}
         hasher.update(repr((sorted(ends.items()), [(names[node], truth) for node, truth in self.guards])).encode())
         return hasher.hexdigest()
-
-
-def _constants(value: Any) -> Iterator[Any]:
-    if isinstance(value, float | np.ndarray):
-        yield np.ascontiguousarray(value, dtype=float).data
 
 
 def needed(nodes: Sequence[Node], roots: Iterable[Node]) -> list[Node]:

@@ -116,7 +116,7 @@ class Recorder:
         return constant[0, :1] if constant.strides[1] == 0 else constant[0]
 
     def constant(self, constant: Array, trail: tuple[int, ...]) -> Node:
-        if constant.size == 1 and constant.dtype.kind in "biuf" and constant.ndim == 0:
+        if constant.ndim == 0 and constant.dtype.kind in "biuf":
             return self.number(constant)
         rows = self.per_agent(constant, len(trail))
         rows = rows if rows[0].size == 1 else np.broadcast_to(rows, (len(rows), *trail))

@@ -298,7 +298,7 @@ def _node_in(recorder: Recorder, value: Any, trail: tuple[int, ...]) -> Node:
     return recorder.stretched(value.node, value.trail, trail)
 
 
-def combined(recorder: Recorder, op: str, values: Sequence[Any], kind: str, function: Any = None) -> Standin:
+def combined(recorder: Recorder, op: str, values: Sequence[Any], kind: str, function: Any) -> Standin:
     """An operation entry by entry, under NumPy's broadcasting. On scalars it is computed by `function`."""
     shape = np.broadcast_shapes(*(v.shape if isinstance(v, Standin) else np.shape(v) for v in values))
     axes = next((len(v.trail) for v in values if isinstance(v, Standin) and v.lead), None)

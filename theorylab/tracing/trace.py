@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from theorylab.arrays import Array
-from theorylab.inspection.places import current_frame, described, place_of_error, scopes_of_error
+from theorylab.inspection.places import current_frame, described, message_of, place_of_error, scopes_of_error
 from theorylab.tracing import sorting  # noqa: F401  (it and `functions` fill in the rules)
 from theorylab.tracing.conversions import namespaces_of, passing_through
 from theorylab.tracing.program import Node, Program, Untraceable
@@ -50,7 +50,7 @@ def trace(
                 program = recorder.program(_outputs(recorder, returned))
         except Exception as error:
             scopes = scopes_of_error(error)
-            reason = f"it cannot run on stand-in arrays ({type(error).__name__}: {' '.join(str(error).split())})"
+            reason = f"it cannot run on stand-in arrays ({type(error).__name__}: {message_of(error)})"
             own = error if isinstance(error, Untraceable) else Untraceable(described(place_of_error(error), reason))
             recorder.failure = recorder.failure or own
         if recorder.failure is None:
