@@ -58,14 +58,13 @@ def _has_stalled(curve: Sequence[tuple[int, float]]) -> bool:
 
 def has_blown_up(problem: Problem, curve: Sequence[tuple[int, float]]) -> bool:
     """Whether an error that has not overflowed is far past the problem's own scale, and either rising or vast."""
-    (last, error), start = curve[-1], np.broadcast_to(problem.start, (problem.agents, problem.dim))
-    if not error > _BLOWN * min(error for _, error in curve):
+    (last, error), least = curve[-1], min(value for _, value in curve)
+    if not error > _BLOWN * least:
         return False
+    start = np.broadcast_to(problem.start, (problem.agents, problem.dim))
     with np.errstate(all="ignore"):
         slopes = max(norm(problem.objective.subgradient(start[None])).max(), problem.lipschitz)
-        scale = float(slopes * (problem.reach + norm(start).max()) + np.abs(problem.value(start[0]))) + min(
-            error for _, error in curve
-        )
+        scale = float(slopes * (problem.reach + norm(start).max()) + np.abs(problem.value(start[0]))) + least
     earlier = max((value for k, value in curve if k <= last / 2), default=0.0)
     return error > _VAST * scale or error > max(_BLOWN * scale, 2 * earlier)
 
@@ -139,13 +138,15 @@ def first_negative_step(simulation: Simulation, last: int) -> Hit:
 
 
 def _first_negative_step(simulation: Simulation, last: int) -> Hit:
+    def ended(status: str, k: int) -> Hit:
+        calls, messages, rounds, bits = (float(cost[0]) for cost in simulation.costs())
+        return Hit(status, k, calls, messages, rounds, bits)
+
     for k in range(1, last + 1):
         simulation.advance(1)
         x = simulation.state["x"] if "x" in simulation.state else simulation.estimate()
         if not math.isfinite(x.sum()):
             return Hit("diverged", k)
         if x.max() < 1e-12 * min(x.min(), 0):  # an exact tie must not be decided by rounding
-            calls, messages, rounds, bits = (float(cost[0]) for cost in simulation.costs())
-            return Hit("hit", k, calls, messages, rounds, bits)
-    calls, messages, rounds, bits = (float(cost[0]) for cost in simulation.costs())
-    return Hit("censored", last, calls, messages, rounds, bits)
+            return ended("hit", k)
+    return ended("censored", last)

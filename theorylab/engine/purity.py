@@ -99,12 +99,12 @@ def spare_copy(algorithm: Algorithm) -> Algorithm:
         return algorithm
 
 
-def probe(simulation: Simulation) -> Iterator[int]:
+def probe(simulation: Simulation) -> Iterator[None]:
     """Takes a few steps, early and late, until one fails or they have taken too long."""
     with suppress(AlgorithmError), simulation.world.at_most(PROBE_CALLS):
         for simulation.k in _TRIED_STEPS:
             simulation.advance(1)
-            yield simulation.k
+            yield
 
 
 def _probed(watch: Watch, setup: Setup) -> State:

@@ -25,7 +25,7 @@ from theorylab.engine.purity import Watch
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import Simulation
 from theorylab.errors import InputError, require_count
-from theorylab.limits import MAX_ITERATIONS, MAX_TRIALS, check_limit, check_memory
+from theorylab.limits import MAX_ITERATIONS, MAX_TRIALS, check_memory, require_size
 from theorylab.networks.build import as_network
 from theorylab.optimum.certified import Optimum, solve
 from theorylab.problems.problem import Problem
@@ -192,11 +192,10 @@ def run(
             number.
     """
     algorithm, network = as_algorithm(algorithm), as_network(network, seed)
-    for name, count in (("iterations", iterations), ("trials", trials), ("jobs", 1 if jobs is None else jobs)):
-        require_count(name, count)
+    require_size("iterations", iterations, MAX_ITERATIONS)
+    require_size("trials", trials, MAX_TRIALS)
+    require_count("jobs", 1 if jobs is None else jobs)
     iterations, trials, jobs = int(iterations), int(trials), available_cores() if jobs is None else int(jobs)
-    check_limit("iterations", iterations, MAX_ITERATIONS)
-    check_limit("trials", trials, MAX_TRIALS)
     recorded, own = _recorded_steps(iterations, trials, every), users_metrics(metrics)
     check_fit(algorithm, problem, network)
     if isinstance(compiled, str) and compiled != "always":
