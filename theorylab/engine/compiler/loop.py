@@ -1,7 +1,5 @@
 """Writes the loop: for each step the path that it takes, and for each pass of that path every agent."""
 
-import math
-import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,8 +8,8 @@ from typing import Any
 from theorylab.arrays import Array
 from theorylab.engine.compiler.arguments import ByGroup
 from theorylab.engine.compiler.links import Pair
-from theorylab.engine.compiler.primitives import ELEMENTWISE, JUMPS, Interpreter, fetch_ahead, prefetch, read_once
-from theorylab.engine.compiler.rows import NARROW, Row, mapped, single, stored
+from theorylab.engine.compiler.primitives import JUMPS, REDUCTIONS, Interpreter, fetch_ahead, prefetch, read_once
+from theorylab.engine.compiler.rows import NARROW, Row, filled, mapped, single, stored
 from theorylab.engine.compiler.schedule import Schedule
 from theorylab.engine.compiler.values import Pointer, Value
 from theorylab.engine.compiler.writer import Writer
@@ -96,8 +94,8 @@ class _Step:
         return self.state_row(node.detail, agent) if node.op == "input" else self.recall(node, agent)
 
     def _pooled(self, node: Node) -> Row:
-        combine, start = (operator.add, 0.0) if node.detail == "sum" else (ELEMENTWISE["maximum"], -math.inf)
-        total = Row(self.writer, node.width, lambda span: self.writer.literal(start)).copied()
+        combine, start = REDUCTIONS[node.detail]
+        total = filled(self.writer, node.width, start)
         for agent in self.writer.range(0, self.agents):
             mapped(combine, total, self.fetch(agent, node.args[0])).write(total.memory)
         return total.kept()

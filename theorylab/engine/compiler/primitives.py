@@ -48,13 +48,13 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
     **{name: partial(native, name) for name in (*ROUNDINGS, "sqrt", "copysign")},
     **{name: partial(from_c, name.replace("arc", "a")) for name in (*ANALYTIC, "fmod")},
 }
-_REDUCTIONS = {
+REDUCTIONS = {
     "sum": (operator.add, 0.0),
     "prod": (operator.mul, 1.0),
     "max": (_maximum, -math.inf),
     "min": (_minimum, math.inf),
 }
-PRIMITIVES = {*ELEMENTWISE, *_REDUCTIONS, "input", "table", "take", "join", "cumsum", "linear", "unless"}
+PRIMITIVES = {*ELEMENTWISE, *REDUCTIONS, "input", "table", "take", "join", "cumsum", "linear", "unless"}
 # Rounding that these see can change a result by more than rounding.
 JUMPS = {*COMPARISONS, *ROUNDINGS, "sign", "fmod"}
 
@@ -92,11 +92,11 @@ def _join(writer: Writer, width: int, parts: Sequence[Row]) -> Row:
 def _reduce(writer: Writer, op: str, width: int, a: Row) -> Row:
     run = a.width // width
     if width == 1:
-        return single(writer, a.reduced(*_REDUCTIONS[op]))
+        return single(writer, a.reduced(*REDUCTIONS[op]))
     a, result = a.copied(), writer.scratch(width * writer.lanes)
     for place in writer.range(0, width):
         part = stored(writer, a.memory + place * (run * writer.lanes), run)
-        result[place * writer.lanes] = part.reduced(*_REDUCTIONS[op])
+        result[place * writer.lanes] = part.reduced(*REDUCTIONS[op])
     return stored(writer, result, width)
 
 
@@ -167,7 +167,7 @@ class Interpreter:
         writer, args = self.writer, [self[arg] for arg in node.args]
         if node.op in ELEMENTWISE:
             return self._elementwise(node, args)
-        if node.op in _REDUCTIONS:
+        if node.op in REDUCTIONS:
             return _reduce(writer, node.op, node.width, *args)
         match node.op:
             case "take":

@@ -149,6 +149,11 @@ def single(writer: Writer, value: Value) -> Row:
     return Row(writer, 1, lambda span: value)
 
 
+def filled(writer: Writer, width: int, value: float) -> Row:
+    """In scratch of its own, which may be changed."""
+    return Row(writer, width, lambda span: writer.literal(value)).copied()
+
+
 def by_entry(writer: Writer, width: int, entry: Callable[[Any], Value]) -> Row:
     return Row(writer, width, lambda span: vector([entry(span.start + j) for j in range(span.size)]))
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from theorylab.arrays import Array, dense
 from theorylab.engine.compiler.arguments import ByGroup, aligned, workspace
 from theorylab.engine.compiler.primitives import Routine
-from theorylab.engine.compiler.rows import NARROW, Row, mapped, single, stored
+from theorylab.engine.compiler.rows import NARROW, Row, filled, mapped, single, stored
 from theorylab.engine.compiler.values import Value, fma, from_c, larger, native, smaller
 from theorylab.engine.compiler.writer import Writer
 from theorylab.problems.losses import Logistic, Loss
@@ -78,6 +78,7 @@ class Samples:
         first = objectives[0]
         rows, shared = first.features, all(objective is first for objective in objectives)
         sparse = sp.issparse(rows) and first.dim > NARROW and rows.nnz < np.prod(rows.shape) / 4
+        held = [np.diff(each.offsets) for each in objectives[: 1 if shared else None]]
         dtypes = {"offsets": "int64", "features": "float64", "targets": "float64", "weights": "float64"}
         dtypes |= {"starts": "int64", "columns": "uint32", "places": "int64"} if sparse else {}
 
@@ -93,10 +94,10 @@ class Samples:
             {name: table(name, dtype) for name, dtype in dtypes.items()},
             shared,
             bool(sparse),
-            all((np.diff(each.offsets) == 1).all() for each in objectives[: 1 if shared else None]),
+            all((counts == 1).all() for counts in held),
             _formula(first.loss, "slope", "uy"),
             None if isinstance(first.loss, Logistic) else _formula(first.loss, "prox_slope", "uyt"),
-            workspace(max(int(np.diff(each.offsets).max()) for each in objectives[: 1 if shared else None])),
+            workspace(max(int(counts.max()) for counts in held)),
         )
 
     @property
@@ -163,7 +164,7 @@ class Samples:
         return self.slope(writer, row, u=single(writer, u), y=self._of_row(writer, "targets", row))["slope"][0]
 
     def subgradient(self, writer: Writer, agent: Value, node: Node, x: Row, drawn: Row | None = None) -> Row:
-        x, total = x.kept(), Row(writer, x.width, lambda span: writer.literal(0.0)).copied()
+        x, total = x.kept(), filled(writer, x.width, 0.0)
         if drawn or not self.sparse:
             for row, weight in self._rows(writer, agent, drawn):
                 self._add(writer, row, weight * self._slope(writer, row, self._dot(writer, row, x, x.width)), total)

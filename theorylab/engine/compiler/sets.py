@@ -11,8 +11,8 @@ from theorylab.arrays import Array
 from theorylab.chance import Stream
 from theorylab.engine.compiler.arguments import indices
 from theorylab.engine.compiler.draws import Draws, origin
-from theorylab.engine.compiler.primitives import ELEMENTWISE, Routine, fetch_ahead
-from theorylab.engine.compiler.rows import NARROW, Row, mapped
+from theorylab.engine.compiler.primitives import ELEMENTWISE, REDUCTIONS, Routine, fetch_ahead
+from theorylab.engine.compiler.rows import NARROW, Row, filled, mapped
 from theorylab.engine.compiler.values import Value, fma, larger, smaller, where
 from theorylab.engine.compiler.writer import Writer
 from theorylab.problems.constraints import Constraints
@@ -83,7 +83,7 @@ class WideSimplex:
 
     def __call__(self, writer: Writer, index: Value, x: Row) -> dict[str, Row]:
         x = x.kept()
-        top = x.reduced(ELEMENTWISE["maximum"], -np.inf)
+        top = x.reduced(*REDUCTIONS["max"])
         lowered = mapped(lambda value: value - top, x)
         threshold, count, earlier = writer.variable(-1.0), writer.variable(x.width + 1.0), writer.variable(np.inf)
         for _ in writer.repeat(lambda: count.get() < earlier.get()):
@@ -196,7 +196,7 @@ class Penalties:
         return cls(families)
 
     def penalty_gradient(self, writer: Writer, agent: Value, node: Node, x: Row) -> Row:
-        x, total = x.kept(), Row(writer, x.width, lambda span: writer.literal(0.0)).copied()
+        x, total = x.kept(), filled(writer, x.width, 0.0)
         for gradient, offsets, rows in self.families:
             for entry in writer.range(writer.array(offsets)[agent], writer.array(offsets)[agent + 1]):
                 pull = gradient(writer, writer.array(rows)[entry], x=x)["y"]

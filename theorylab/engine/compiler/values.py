@@ -83,11 +83,7 @@ class Value:
     __mul__ = __rmul__ = _arithmetic("fmul", "mul")
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", swapped=True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv", None), _arithmetic("fdiv", None, swapped=True)
-    __floordiv__, __mod__, __rshift__ = (
-        _arithmetic(None, "udiv"),
-        _arithmetic("frem", "urem"),
-        _arithmetic(None, "lshr"),
-    )
+    __mod__, __rshift__ = _arithmetic(None, "urem"), _arithmetic(None, "lshr")
     __and__, __or__, __xor__ = _arithmetic(None, "and_"), _arithmetic(None, "or_"), _arithmetic(None, "xor")
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
     __eq__, __ne__ = _comparison("=="), _comparison("!=")

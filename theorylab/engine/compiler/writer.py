@@ -8,7 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from theorylab.engine.compiler.arguments import Arguments, ByGroup
+from theorylab.engine.compiler.arguments import Arguments
 from theorylab.engine.compiler.values import ELEMENTS, FLOAT, INTEGER, Pointer, Value, declared
 
 OUT_OF_MEMORY = -1
@@ -106,8 +106,7 @@ class Writer:
         place = self._arguments.place(array)
         if place not in self._arrays:
             with self.at_entry():
-                dtype = array.dtype if isinstance(array, ByGroup) else array.dtype.name
-                self._arrays[place] = self.pointer(self._addresses[place], ELEMENTS[dtype])
+                self._arrays[place] = self.pointer(self._addresses[place], ELEMENTS[str(array.dtype)])
         return self._arrays[place]
 
     def constant(self, array: Any, index: int = 0) -> Value:
