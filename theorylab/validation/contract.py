@@ -94,11 +94,12 @@ def _first_difference(first: list[State], second: list[State]) -> tuple[int, flo
     return next((found for found in differences if found[1] > TOLERANCE), None)
 
 
+def _states_of_a_copy(trial: Trial) -> list[State]:
+    return list(_states(replace(trial, algorithm=copy.deepcopy(trial.algorithm)).simulation(TRIALS)))
+
+
 def reproducible(trial: Trial) -> Finding:
-    runs = [
-        list(_states(replace(trial, algorithm=copy.deepcopy(trial.algorithm)).simulation(TRIALS))) for _ in range(2)
-    ]
-    if found := _first_difference(*runs):
+    if found := _first_difference(_states_of_a_copy(trial), _states_of_a_copy(trial)):
         cause = "it draws its own random numbers, or keeps state in a global; all randomness must come from env"
         return failed(
             f"two runs with one seed differ in {found[2]} after {found[0]} step(s)", found[1], TOLERANCE, cause
@@ -107,7 +108,7 @@ def reproducible(trial: Trial) -> Finding:
 
 
 def no_hidden_state(trial: Trial) -> Finding:
-    alone = list(_states(replace(trial, algorithm=copy.deepcopy(trial.algorithm)).simulation(TRIALS)))
+    alone = _states_of_a_copy(trial)
     setup = trial.setup(TRIALS)
     first = Simulation(trial.algorithm, setup)
     other = Simulation(

@@ -11,10 +11,10 @@ from theorylab.algorithms.env import Env
 from theorylab.arrays import Array, dot
 from theorylab.engine.paths import simulate
 from theorylab.engine.simulation import AlgorithmError, Simulation
+from theorylab.problems.numbers import EPSILON
 from theorylab.theory.faults import EnvView, WithReplacedCalls
 from theorylab.validation.trajectory import PERIOD, Trajectory, iterates
 
-EPSILON = float(np.finfo(float).eps)
 # No sound run gets this many times its instance's scale away, except by early steps that are too long.
 BLOWN_UP = 1e12
 # Squares of larger numbers are about to overflow.

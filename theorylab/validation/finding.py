@@ -15,6 +15,7 @@ from theorylab.verdicts import Verdict
 
 Curve: TypeAlias = tuple[tuple[int, float], ...]
 EXACT = ("converges", "linear_rate", "rate_t", "rate_gap")
+WORST_FIRST = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS, Verdict.SKIPPED)
 # A long run takes 2^16 steps. If it is undecided it may double twice more, or seven times if it is compiled.
 _OCTAVES, _SPARE_OCTAVES, _MORE_IF_COMPILED = 16, 2, 5
 

@@ -74,13 +74,15 @@ def _map(search: SearchResult) -> Figure:
     return Figure("map", caption, [Panel("", "W's least eigenvalue", "condition number", tiles, "linear")], columns=1)
 
 
-def _curves(name: str, caption: str, curves: Mapping[str, Curve]) -> list[Figure]:
+def _curves(curves: Mapping[str, Curve]) -> list[Figure]:
     panels = [
         Panel(title, "steps", "worst agent's distance", [Series("", [k for k, _ in curve], [far for _, far in curve])])
         for title, curve in curves.items()
         if curve
     ]
-    return [Figure(name, caption, panels)] if panels else []
+    return (
+        [Figure("counterexamples", "The distance from the optimum on each counterexample.", panels)] if panels else []
+    )
 
 
 def _searched(search: SearchResult) -> list[str | Table | Figure]:
@@ -118,8 +120,8 @@ def report_of(result: Validation, paths: Mapping[str, str], seed: int) -> Report
     curves = {c.name: c.curve for c in failures} | {name: limit.curve for name, limit in limits.items()}
     sections = []
     if found:
-        figures = _curves("counterexamples", "The distance from the optimum on each counterexample.", curves)
-        sections.append(Section("Counterexamples", [Table("", ["found by", "cause", "script"], found), *figures]))
+        table = Table("", ["found by", "cause", "script"], found)
+        sections.append(Section("Counterexamples", [table, *_curves(curves)]))
     if result.search and result.search.map:
         sections.append(Section("Where it converges", [_map(result.search)]))
     sections.append(

@@ -176,21 +176,20 @@ def locality(trial: Trial) -> Finding:
     )
 
 
-class _Relabelled(EnvView):
+def _relabelled_view(env: Any, order: Array) -> Any:
     """The same world, in which agent order[i] is called i."""
+    back = np.argsort(order)
 
-    def __init__(self, env: Any, order: Array) -> None:
-        back = np.argsort(order)
+    def restored(value: Any) -> Any:
+        return value[..., back, :] if _has_agents(value, len(order)) else value
 
-        def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Any:
-            def restored(value: Any) -> Any:
-                return value[..., back, :] if _has_agents(value, len(order)) else value
+    def handle(name: str, env: Any, *arguments: Any, **options: Any) -> Any:
+        result = getattr(env, name)(*map(restored, arguments), **{k: restored(v) for k, v in options.items()})
+        return _each(lambda value: value[..., order, :], result)
 
-            result = getattr(env, name)(*map(restored, arguments), **{k: restored(v) for k, v in options.items()})
-            return _each(lambda value: value[..., order, :], result)
-
-        super().__init__(env, {name: partial(handle, name) for name in CALLS})
-        vars(self).update({name: getattr(env, name)[..., order, :] for name in facts_with(Role.PER_AGENT)})
+    view = _view(env, handle)
+    vars(view).update({name: getattr(env, name)[..., order, :] for name in facts_with(Role.PER_AGENT)})
+    return view
 
 
 def symmetry(trial: Trial) -> Finding:
@@ -202,7 +201,8 @@ def symmetry(trial: Trial) -> Finding:
             return {name: value[..., order, :] for name, value in values.items()}
 
         expected = relabelled(simulation.guarded(function, copied(state), env()))
-        size, name = difference(expected, simulation.guarded(function, relabelled(state), _Relabelled(env(), order)))
+        actual = simulation.guarded(function, relabelled(state), _relabelled_view(env(), order))
+        size, name = difference(expected, actual)
         if size > TOLERANCE:
             cause = "it treats agents by their number, as with unequal steps or a special first agent"
             return failed(f"relabelling the agents changes {name} in {where}", size, TOLERANCE, cause)

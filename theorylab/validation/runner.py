@@ -17,13 +17,11 @@ from theorylab.scripts import check_script
 from theorylab.sweeps.sweep import Workers, spread
 from theorylab.validation.causes import with_cause
 from theorylab.validation.checks import CHECKS, SEARCH, Check, concerns
-from theorylab.validation.finding import Finding, Trial, failed
+from theorylab.validation.finding import WORST_FIRST, Finding, Trial, failed
 from theorylab.validation.proofs import with_disagreement
 from theorylab.validation.results import CheckResult, Validation
 from theorylab.validation.search.summary import SearchResult, search, search_one
 from theorylab.verdicts import Verdict
-
-__all__ = ["CheckResult", "Validation", "check_algorithm", "selected_checks"]
 
 _BRIEF_OCTAVES = 13
 _CRASH = "an error in the algorithm's own code; arrays are shaped (trials, agents, dim)"
@@ -100,8 +98,7 @@ def _run(tasks: list[_Task], workers: Workers) -> dict[str, CheckResult]:
     by_check: dict[str, list[tuple[_Task, Finding]]] = {}
     for task, finding in zip(tasks, spread(_attempt, tasks, workers), strict=True):
         by_check.setdefault(task.check.name, []).append((task, finding))
-    severity = [Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS, Verdict.SKIPPED]
-    worst = [min(found, key=lambda pair: severity.index(pair[1].verdict)) for found in by_check.values()]
+    worst = [min(found, key=lambda pair: WORST_FIRST.index(pair[1].verdict)) for found in by_check.values()]
     failures = [(task, finding) for task, finding in worst if finding.verdict == Verdict.FAIL]
     numbered = [(*failure, number == 0) for number, failure in enumerate(failures)]
     results = {task.check.name: _result(task.check.name, finding) for task, finding in worst}
@@ -153,12 +150,7 @@ def _ordinary(
             else [(c, s, i) for c in chosen for s in c.suitable(algorithm) for i in instances[s.name]]
         )
         return [
-            _Task(
-                check,
-                Trial.long(algorithm, case, seed, thorough),
-                scenario,
-                thorough,
-            )
+            _Task(check, Trial.long(algorithm, case, seed, thorough), scenario, thorough)
             for check, scenario, case in cases
         ]
 

@@ -16,9 +16,10 @@ from itertools import pairwise
 import numpy as np
 
 from theorylab.arrays import Array, norm
+from theorylab.problems.numbers import EPSILON
 from theorylab.problems.objectives import Quadratic
 from theorylab.validation import experiments, trends
-from theorylab.validation.experiments import EPSILON, LATE, fast_forward, response_to_shift
+from theorylab.validation.experiments import LATE, fast_forward, response_to_shift
 from theorylab.validation.trajectory import PERIOD, Trajectory
 from theorylab.validation.trends import WINDOW, separation
 

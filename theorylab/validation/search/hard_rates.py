@@ -12,7 +12,7 @@ from theorylab.instances.scenarios import SCENARIOS, Instance
 from theorylab.instances.specification import Space, Specification
 from theorylab.scripts import check_script
 from theorylab.validation import rates
-from theorylab.validation.finding import Finding, Trial, undecided
+from theorylab.validation.finding import WORST_FIRST, Finding, Trial, undecided
 from theorylab.validation.search.exploration import caveat_on
 from theorylab.validation.search.limits import Limit
 from theorylab.verdicts import Verdict
@@ -22,7 +22,6 @@ _CHECKS: dict[str, tuple[str, Callable[[Trial], Finding]]] = {
     "rate_t": ("rate-in-t", rates.rate_in_time),
     "rate_gap": ("rate-in-gap", rates.rate_in_gap),
 }
-_WORST_FIRST = [Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS]
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def hard_rates(algorithm: Algorithm, space: Space, seed: int, thorough: bool) ->
             curve, finding = finding.curve, replace(finding, detail=f"{case.where}: {finding.detail}", curve=())
             has_failed, caveat = finding.verdict == Verdict.FAIL, caveat_on(algorithm, case.instance)
             if not caveat and (has_failed or not case.is_extra):
-                findings[name] = min(findings.get(name, finding), finding, key=lambda f: _WORST_FIRST.index(f.verdict))
+                findings[name] = min(findings.get(name, finding), finding, key=lambda f: WORST_FIRST.index(f.verdict))
             if has_failed:
                 word = promise if promise == "linear_rate" else f"{promise}={made[promise]:g}"
                 detail = f"breaks its promise {word} {finding.detail}"
