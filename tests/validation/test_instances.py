@@ -75,7 +75,8 @@ def test_rows_are_as_unequal_as_asked():
 
 
 def test_a_scenario_can_be_made_hard():
-    spec = SCENARIOS["shared-constraint"].specification(Space.allowing(), condition=1e4, least=-0.9)
+    space = Space.allowing()
+    spec = space.changed(SCENARIOS["shared-constraint"].specification(space), condition=1e4, least=-0.9)
     instance = instance_of(spec)
     assert np.linalg.cond(instance.problem.objective.hessians) == pytest.approx(1e4)
     assert np.linalg.eigvalsh(instance.network.weights.toarray())[0] == pytest.approx(-0.9)

@@ -39,7 +39,7 @@ def _stiff(spec: Specification) -> Array:
     """Which of each agent's directions have the full curvature."""
     agent, direction = np.indices((spec.agents, spec.dim))
     patterns = {
-        "alternating": np.array([bin(number).count("1") % 2 == 0 for number in range(spec.agents)])[agent],
+        "alternating": np.array([number.bit_count() % 2 == 0 for number in range(spec.agents)])[agent],
         "halves": 2 * agent < spec.agents,
         "one-stiff": agent == 0,
     }

@@ -194,9 +194,9 @@ class Scenario:
             return Instance(changed(built.problem, constraints=origin_ball(size[1], 2.0)), built.network)
         return built
 
-    def specification(self, space: Space, **harder: Any) -> Specification:
-        """Another instance of this kind, such as one with `condition=1e4, least=-0.9`."""
-        return space.changed(space.mild, **{**self.features, **harder})
+    def specification(self, space: Space) -> Specification:
+        """The mildest specification of this kind."""
+        return space.changed(space.mild, **self.features)
 
 
 SCENARIOS = {

@@ -108,13 +108,18 @@ def sample_losses(agents: int, dim: int, *losses: str) -> st.SearchStrategy[Samp
     return st.builds(SampleLoss, st.sampled_from(losses), arrays(agents, dim, low=-1, high=1), signs(agents))
 
 
+def nonsmooth_objectives(agents: int, dim: int) -> st.SearchStrategy[Objective]:
+    """They are Lipschitz on the whole space."""
+    return l1_objectives(agents, dim) | sample_losses(agents, dim, "hinge", "absolute")
+
+
 def objectives(agents: int, dim: int, requires: Collection[str] = ()) -> st.SearchStrategy[Objective]:
     """Objectives that meet these assumptions. Each has a minimizer, and gradients are 1-Lipschitz where smooth."""
     if "strongly_convex" in requires:
         return quadratics(agents, dim, least=0.25)
     if "smooth" in requires:
         return quadratics(agents, dim)
-    return quadratics(agents, dim) | l1_objectives(agents, dim) | sample_losses(agents, dim, "hinge", "absolute")
+    return quadratics(agents, dim) | nonsmooth_objectives(agents, dim)
 
 
 @st.composite
@@ -165,17 +170,13 @@ def problems(draw: st.DrawFn, agents: int, dim: int, requires: Collection[str] =
 
 
 @st.composite
-def cases_of(draw: st.DrawFn, problem: Problem, net: Network, steps: st.SearchStrategy[int]) -> Case:
+def cases_of(draw: st.DrawFn, problem: Problem, net: Network) -> Case:
     # Many bounds are tightest where the agents nearly agree.
     spread = draw(st.sampled_from([0.0, 1 / 16, 1.0, 1.0]))
     x = draw(arrays(problem.dim, low=-4, high=4)) + spread * draw(arrays(problem.agents, problem.dim, low=-4, high=4))
     alpha = draw(st.sampled_from(STEP_SIZES))
-    return Case(
-        problem, net, x, draw(steps), draw(arrays(problem.dim, low=-4, high=4)), alpha, draw(st.integers(0, 99))
-    )
-
-
-FIRST_OR_LATER = st.sampled_from(STEP_NUMBERS)
+    k = draw(st.sampled_from(STEP_NUMBERS))
+    return Case(problem, net, x, k, draw(arrays(problem.dim, low=-4, high=4)), alpha, draw(st.integers(0, 99)))
 
 
 @st.composite
@@ -218,4 +219,4 @@ def cases(draw: st.DrawFn, requires: Collection[str] = (), max_agents: int = _TH
 @st.composite
 def ordinary_cases(draw: st.DrawFn, requires: Collection[str], max_agents: int, max_dim: int) -> Case:
     agents, dim = draw(st.integers(1, int(max_agents))), draw(st.integers(1, int(max_dim)))
-    return draw(cases_of(draw(problems(agents, dim, requires)), draw(networks(agents, requires)), FIRST_OR_LATER))
+    return draw(cases_of(draw(problems(agents, dim, requires)), draw(networks(agents, requires))))

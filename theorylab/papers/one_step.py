@@ -18,7 +18,6 @@ from theorylab.instances.hard_cases import CaseFamily, hard_case
 from theorylab.instances.strategies import Case
 from theorylab.papers.random_projection.witnesses import witness_cases
 from theorylab.problems.constraints import Constraints
-from theorylab.problems.objectives import Objective
 from theorylab.problems.problem import Problem
 from theorylab.theory.claim import Paper
 from theorylab.theory.constants.polyhedral import polyhedral_constant
@@ -32,11 +31,6 @@ OUTWEIGHED = {"disagreement-split": "by the inequality of the means, the correct
 OBJECTIVE_FAULTS = ("a flipped gradient", "a constant gradient", "a biased gradient", "only one agent's objective")
 _LIPSCHITZ = {"shape": ("kinked",), "flat": (True,)}
 _polyhedral = cache(CaseFamily.polyhedral)
-
-
-def nonsmooth_objectives(agents: int, dim: int) -> st.SearchStrategy[Objective]:
-    """They are Lipschitz on the whole space."""
-    return strategies.l1_objectives(agents, dim) | strategies.sample_losses(agents, dim, "hinge", "absolute")
 
 
 @st.composite
@@ -54,9 +48,9 @@ def step_cases(
         return hard
     agents, dim = draw(st.integers(2 if gossip else 1, 3)), draw(st.integers(1, 3))
     held = draw(strategies.constraints(agents, dim, draw(st.booleans()) if shared is None else shared))
-    objective = draw(strategies.quadratics(agents, dim) if smooth else nonsmooth_objectives(agents, dim))
+    objective = draw(strategies.quadratics(agents, dim) if smooth else strategies.nonsmooth_objectives(agents, dim))
     network = draw(strategies.gossip_networks(agents) if gossip else strategies.networks(agents))
-    return draw(strategies.cases_of(Problem(objective, held), network, strategies.FIRST_OR_LATER))
+    return draw(strategies.cases_of(Problem(objective, held), network))
 
 
 @lru_cache(maxsize=512)  # many hard cases share their sets

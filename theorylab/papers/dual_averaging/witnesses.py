@@ -44,9 +44,9 @@ def steady_descent(steps: int, net: Network | None = None, **options: Any) -> Ru
     return linear_case([1.0] * (net.agents if net else 2), steps, Schedule(1 / steps, 0.0), net, **options)
 
 
-def overshoot(weights: list[float], steps: int, schedule: Schedule = ROOT_STEP) -> RunCase:
+def overshoot(weights: list[float], steps: int) -> RunCase:
     """The minimizer is just right of the start, so that all of a step is error."""
-    return kinked_case(weights, [2.0**-12] * len(weights), steps, schedule)
+    return kinked_case(weights, [2.0**-12] * len(weights), steps, ROOT_STEP)
 
 
 def interior(**options: Any) -> RunCase:

@@ -74,7 +74,7 @@ def far_sleeper() -> list[Counted]:
     return [_at_event(Case(problem, PoissonGossip("path:3"), np.array([[1.0], [-1.0], [-1.0]])), 10**8)]
 
 
-def run_on_lines(degrees: Any, start: Any, seed: int = 0) -> list[Counted]:
+def run_on_lines(degrees: Any, start: Any) -> list[Counted]:
     """The second half of a run with f = 0, on a path of 4 that shares lines through the origin at these angles.
 
     Both sides of (6) are then quadratic forms, so each state is scaled to unit size, by a power of 2.
@@ -82,7 +82,7 @@ def run_on_lines(degrees: Any, start: Any, seed: int = 0) -> list[Counted]:
     angles = np.radians(degrees)
     lines = Hyperplane(np.column_stack([-np.sin(angles), np.cos(angles)]), 0.0)
     problem = Problem(Quadratic(np.zeros((4, 2, 2)), np.zeros((4, 2))), lines)
-    case = Case(problem, PoissonGossip("path:4"), np.tile(start, (4, 1)), seed=seed)
+    case = Case(problem, PoissonGossip("path:4"), np.tile(start, (4, 1)))
     simulation, states = case.simulation(GossipRandomProjection()), []
     simulation.advance(RUN // 2)
     while simulation.k < RUN:
