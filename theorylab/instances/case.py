@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from theorylab.algorithms.base import Algorithm, State
+from theorylab.algorithms.env import Env
 from theorylab.arrays import Array, norm
 from theorylab.engine.expectation import MAX_OUTCOMES, Outcomes, enumerate_step
 from theorylab.engine.setup import Setup
@@ -73,12 +74,13 @@ class Case:
 
     def outcomes(self, algorithm: Algorithm, state: State) -> Outcomes:
         """Every result of step k from this state."""
-        return enumerate_step(algorithm.step, state, self.problem, self.network, self.k, most=most_outcomes(self))
+        return every_outcome(self, algorithm.step, state)
 
 
-def most_outcomes(case: Case) -> int:
+def every_outcome(case: Case, step: Callable[[State, Env], State], state: State) -> Outcomes:
     """Hard cases come in thousands, so each may enumerate less: 1,024 outcomes for 8 agents, and 16 for 64."""
-    return MAX_OUTCOMES if case.minimizer is None else 2**16 // case.problem.agents**2
+    most = MAX_OUTCOMES if case.minimizer is None else 2**16 // case.problem.agents**2
+    return enumerate_step(step, state, case.problem, case.network, case.k, most)
 
 
 def cases_in(value: object) -> Iterator[Case]:

@@ -107,10 +107,6 @@ def _nearest(project: Any, case: tuple[Sets, Array]) -> Sides:
     return Sides.equal(norm(project(sets, x) - nearest.point), 0, math.sqrt(2 * nearest.gap) + 1e-6)
 
 
-def _own_degree_weights(adjacency: Any) -> Any:
-    return rules.push(adjacency).T
-
-
 @BASICS.claim(
     "weights",
     "Lee and Nedić, Assumption 5",
@@ -118,7 +114,7 @@ def _own_degree_weights(adjacency: Any) -> Any:
     cases=st.tuples(small_graphs, st.sampled_from(["max-degree", "lazy", "metropolis"])),
     subject=lambda rule, adjacency: rules.RULES[rule](adjacency),
     broken={
-        "each agent using its own degree": lambda rule, adjacency: _own_degree_weights(adjacency),
+        "each agent using its own degree": lambda rule, adjacency: rules.push(adjacency).T,
         "weights that ignore the graph": lambda rule, adjacency: sp.csr_array(
             np.ones(adjacency.shape) / adjacency.shape[0]
         ),

@@ -83,7 +83,8 @@ class Step:
         self.x = case.state(algorithm)["x"]
         self.outcomes = case.outcomes(algorithm, {"x": self.x})
         self.after = self.outcomes.state["x"]
-        self.v = case.network.links(case.k, HashedChance(np.zeros(1, np.uint64))).mix(self.x)
+        self.links = case.network.links(case.k, HashedChance(np.zeros(1, np.uint64)))
+        self.v = self.links.mix(self.x)
         self.target = case.feasible
 
     def gradient_norms(self, points: Array) -> Array:
@@ -104,17 +105,13 @@ class Step:
         """dist^2(v_i, X)"""
         return squared(self.v - self.z)
 
-    @cached_property
-    def _network_constant(self) -> float:
-        return exact_constant(self.case)
-
     @property
     def c(self) -> float:
-        return self._network_constant * (4 if self.split else 1)
+        return exact_constant(self.case) * (4 if self.split else 1)
 
     @property
     def kappa(self) -> float:
-        return 1 + 1 / (2 * self._network_constant)
+        return 1 + 1 / (2 * exact_constant(self.case))
 
     def correction(self, theta: float) -> dict[str, float]:
         """Where the sets are split, the further term theta kappa D, with D = sum |v_i - mean v|^2."""

@@ -44,10 +44,6 @@ noises = st.builds(GradientNoise, st.sampled_from([1.0, 0.0625]), st.sampled_fro
 FACE = "4 agents in 4 dimensions, with the optimum inside a face"
 
 
-def with_noise(problem: Problem, noise: Noise | None) -> Problem:
-    return Problem(problem.objective, problem.constraints, noise=noise, reach=problem.reach)
-
-
 def on_a_line(centers: list[float], cap: float | None = None, x: Any = 0.0, noise: Noise | None = None) -> Case:
     """Agent i has the cost (w - centers[i])^2 / 2, all ask that w <= cap, and all weights are equal."""
     agents = len(centers)

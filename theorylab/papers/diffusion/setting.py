@@ -1,5 +1,6 @@
 """Penalized diffusion: its assumptions, and the settings of its simulation."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,12 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.diffusion import PenalizedDiffusion, curvature_range
 from theorylab.arrays import Array, Matrix, dot, norm, squared
-from theorylab.engine.expectation import enumerate_step
 from theorylab.instances import strategies
-from theorylab.instances.case import Case, most_outcomes
+from theorylab.instances.case import Case, every_outcome
+from theorylab.instances.scenarios import changed
 from theorylab.networks.weights import degrees, metropolis
 from theorylab.papers.basics import small_graphs
-from theorylab.papers.diffusion.cases import TS, convex_cases, noises, on_a_line, penalties, quadratic_cases, with_noise
+from theorylab.papers.diffusion.cases import TS, convex_cases, noises, on_a_line, penalties, quadratic_cases
 from theorylab.problems.noise import GradientNoise, Noise
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
@@ -88,14 +89,9 @@ def _primitive(rule: Any, graph: Matrix) -> Sides:
 )
 def _noise_model(change: Any, pair: tuple[Case, Noise]) -> Sides:
     case, noise = pair
-    problem = with_noise(case.problem, noise)
-    drawn = enumerate_step(
-        lambda state, env: {"g": env.subgradient(state["x"])},
-        {"x": case.x},
-        problem,
-        case.network,
-        0,
-        most_outcomes(case),
+    problem = changed(case.problem, noise=noise)
+    drawn = every_outcome(
+        replace(case, problem=problem, k=0), lambda state, env: {"g": env.subgradient(state["x"])}, {"x": case.x}
     )
     errors = drawn.state["g"] - problem.objective.subgradient(case.x)
     relative, variance = change(noise.moments(problem.objective, problem.reach))

@@ -11,6 +11,7 @@ from theorylab.algorithms.diffusion import COMBINE, ConsensusProjection, Penaliz
 from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
 from theorylab.instances.long_runs import FaceCase
+from theorylab.instances.scenarios import changed
 from theorylab.instances.strategies import Case
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve, solve_penalized
@@ -23,7 +24,6 @@ from theorylab.papers.diffusion.cases import (
     on_a_line,
     ordinary_cases,
     quadratic_cases,
-    with_noise,
 )
 from theorylab.papers.one_step import OBJECTIVE_FAULTS
 from theorylab.problems.noise import GradientNoise, Noise
@@ -46,7 +46,7 @@ def _instances(
     draw: st.DrawFn, cases: Any, noisy: bool = False, kinds: tuple[str, ...] = ("quadratic", "smoothed")
 ) -> Instance:
     case = draw(cases)
-    case = replace(case, problem=with_noise(case.problem, draw(noises) if noisy else None))
+    case = replace(case, problem=changed(case.problem, noise=draw(noises) if noisy else None))
     penalty = Penalty(draw(st.sampled_from(kinds)), 0.25)
     method = PenalizedDiffusion(1.0, draw(st.sampled_from([1.0, 1 / 64, 8.0])), penalty, draw(st.sampled_from(COMBINE)))
     return case, replace(
@@ -76,7 +76,7 @@ def _noise_moments(problem: Problem) -> tuple[float, float]:
     subject=lambda method, problem: min(method.step_limits(problem).values()),
     broken={
         "a limit that ignores the noise": lambda method, problem: min(
-            method.step_limits(with_noise(problem, None)).values()
+            method.step_limits(changed(problem, noise=None)).values()
         )
     },
 )
@@ -102,7 +102,7 @@ def _contraction_witnesses() -> list[Instance]:
 
 def _on_a_face(noise: Noise | None = None) -> Instance:
     face = FaceCase(0)
-    return Case(with_noise(face.problem, noise), face.network, np.zeros((4, 4))), PenalizedDiffusion(0.25, 1.0)
+    return Case(changed(face.problem, noise=noise), face.network, np.zeros((4, 4))), PenalizedDiffusion(0.25, 1.0)
 
 
 @TS.claim(
@@ -226,7 +226,7 @@ def _bias_order(make: Maker, pair: tuple[FaceCase, str]) -> Sides:
 
 def _steady_error(make: Maker, case: FaceCase, method: PenalizedDiffusion, target: Array) -> float:
     """The mean-square error, some time constants after a start at the target."""
-    noisy = Case(with_noise(case.problem, GradientNoise(1.0, 0.1)), case.network, target, seed=case.seed)
+    noisy = Case(changed(case.problem, noise=GradientNoise(1.0, 0.1)), case.network, target, seed=case.seed)
     return float(_squared_errors(make(method), noisy, round(4 / method.mu), _TRIALS).mean())
 
 

@@ -3,7 +3,6 @@
 Time follows the paper: z(1) = 0, and x(t + 1) is made from z(t + 1) with alpha(t). The unused alpha(0) equals alpha(1).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,7 @@ from theorylab.instances import strategies
 from theorylab.instances.case import Case
 from theorylab.instances.hard_cases import CaseFamily, hard_case
 from theorylab.networks.base import Network, StaticNetwork
+from theorylab.papers.one_step import Maker
 from theorylab.problems.instances import origin_ball
 from theorylab.problems.polyhedra import Box, Simplex
 from theorylab.problems.problem import Problem
@@ -43,7 +43,6 @@ DAW = Paper(
         "study measures them."
     },
 )
-Maker = Callable[..., Algorithm]
 # The paper's set holds the origin, where psi is least.
 _HARD = CaseFamily(frozenset({"static_network", "shared_set"})).where(sets=("ball", "roomy-ball"))
 _HARD_STEPS = 16

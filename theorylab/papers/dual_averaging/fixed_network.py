@@ -16,7 +16,7 @@ from theorylab.networks.build import network
 from theorylab.networks.families import build_family
 from theorylab.networks.spectrum import second_eigenpair
 from theorylab.papers.basics import small_graphs
-from theorylab.papers.dual_averaging.cases import DAW, Maker, RunCase, Trajectory, per_step, run_cases, slowed
+from theorylab.papers.dual_averaging.cases import DAW, RunCase, Trajectory, per_step, run_cases, slowed
 from theorylab.papers.dual_averaging.witnesses import (
     dissenter,
     interior,
@@ -26,7 +26,7 @@ from theorylab.papers.dual_averaging.witnesses import (
     overshoot,
     steady_descent,
 )
-from theorylab.papers.one_step import OBJECTIVE_FAULTS
+from theorylab.papers.one_step import OBJECTIVE_FAULTS, Maker
 from theorylab.problems.instances import hard_hitting_time, hard_problem
 from theorylab.problems.regularizers import Regularizer
 from theorylab.theory.claim import Sides

@@ -25,10 +25,10 @@ from theorylab.networks.random_links import (
     RandomMatching,
 )
 from theorylab.networks.weights import degrees, laplacian, max_degree
-from theorylab.papers.dual_averaging.cases import DAW, Maker, RunCase, per_step, run_cases, slowed
+from theorylab.papers.dual_averaging.cases import DAW, RunCase, per_step, run_cases, slowed
 from theorylab.papers.dual_averaging.fixed_network import MIXING_FAULTS, about_runs
 from theorylab.papers.dual_averaging.witnesses import dissenter, outvoted, steady_descent
-from theorylab.papers.one_step import OBJECTIVE_FAULTS
+from theorylab.papers.one_step import OBJECTIVE_FAULTS, Maker
 from theorylab.problems.noise import GradientNoise
 from theorylab.theory.sides import FALSE_ALARM, STANDARD_ERRORS, Sides, on_average
 

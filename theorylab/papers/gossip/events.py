@@ -11,8 +11,7 @@ from theorylab.algorithms.base import State
 from theorylab.algorithms.env import Env
 from theorylab.algorithms.gossip_projection import GossipRandomProjection
 from theorylab.arrays import Array, norm, squared
-from theorylab.engine.expectation import enumerate_step
-from theorylab.instances.case import Case, most_outcomes
+from theorylab.instances.case import Case, every_outcome
 from theorylab.papers.gossip.setting import GRP, step_error_bound
 from theorylab.papers.gossip.states import (
     Counted,
@@ -25,7 +24,7 @@ from theorylab.papers.gossip.states import (
     witness_states,
 )
 from theorylab.papers.one_step import OBJECTIVE_FAULTS, Maker, exact_constant, step_cases
-from theorylab.papers.random_projection.relations import drift, growth
+from theorylab.papers.random_projection.relations import CURVATURE, drift, growth
 from theorylab.theory.claim import Sides
 from theorylab.theory.faults import WithReplacedCalls, broken
 
@@ -50,7 +49,7 @@ class _Event:
             return self.make().step(state, env) | {"v": env.mix(state["x"]), "awake": env.awake[..., 0]}
 
         state = {"x": self.case.x, "updates": self.updates[:, None]}
-        return enumerate_step(step, state, self.case.problem, self.case.network, self.case.k, most_outcomes(self.case))
+        return every_outcome(self.case, step, state)
 
     @cached_property
     def v(self) -> Array:
@@ -145,7 +144,7 @@ def _printed_relation(make: Maker, state: Counted) -> Sides | None:
     "Lemma 4, corrected",
     "the basic iterate relation with each agent's own step, counting progress only in the events in which it is awake",
     "any state and any k; shared or split sets",
-    unneeded={"curvature": "it pays for an arbitrary z; for z the projection of v, the growth term covers it"},
+    unneeded=CURVATURE,
     **_about_events(
         st.tuples(_cases, st.sampled_from([0, 3, 100, 10**4]), st.sampled_from([1.0, 8.0])),
         witness_states,

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.arrays import Array, norm, squared
-from theorylab.chance import HashedChance
 from theorylab.instances import strategies
 from theorylab.instances.strategies import Case
 from theorylab.papers.one_step import (
@@ -27,7 +26,7 @@ from theorylab.theory.faults import broken
 
 _SMOOTH = "Lipschitz gradients; every random outcome is checked"
 _NOT_PROJECTING = ("no projection", "a reflection for a projection")
-_CURVATURE = {"curvature": "it pays for an arbitrary z; for z the projection of v, the growth term covers it"}
+CURVATURE = {"curvature": "it pays for an arbitrary z; for z the projection of v, the growth term covers it"}
 _cases = step_cases()
 Choice = tuple[Case, float, Array]  # with tau, and z - v in its first entries
 
@@ -158,7 +157,7 @@ def _feasibility_decrease(now: Step, c: float) -> Sides:
     "E dist^2(x_i(k + 1), X) - dist^2(v_i, X) <= (A alpha^2 - 3 / (8 c) + 2 alpha L) dist^2(v_i, X) + B alpha^2 G^2",
     RandomProjection,
     (*_NOT_PROJECTING, "row-stochastic weights", "a biased gradient"),
-    _CURVATURE,
+    CURVATURE,
 )
 def _ten(now: Step) -> Sides:
     return _feasibility_decrease(now, now.c)
@@ -185,7 +184,7 @@ def _printed_ten(make: Maker, case: Case) -> Sides:
     "the expected squared distance to a feasible point falls with f_i(z_i) - f_i and dist^2(v_i, X), for a batch of 2",
     RandomProjection,
     (*_NOT_PROJECTING, *OBJECTIVE_FAULTS, "row-stochastic weights"),
-    _CURVATURE,
+    CURVATURE,
     batch=2,
 )
 def _lemma_9(now: Step) -> Sides:
@@ -225,7 +224,7 @@ def _twenty_two(now: Step) -> Sides | None:
     "where W has the gap g = 1 - sigma_2^2 > 0, mixing pays for the correction: (22) holds with C = 2 kappa c / g for "
     "c, with no term in the disagreement, and with gains in feasibility and in agreement",
     SPLIT,
-    unneeded=_CURVATURE,
+    unneeded=CURVATURE,
     **_about_steps(
         *OBJECTIVE_FAULTS,
         "no mixing",
@@ -236,7 +235,7 @@ def _twenty_two(now: Step) -> Sides | None:
 )
 def _completed(make: Maker, case: Case) -> Sides | None:
     now = Step(make, case, split=True)
-    weights = case.network.links(case.k, HashedChance(np.zeros(1, np.uint64))).mix(np.eye(now.m))
+    weights = now.links.mix(np.eye(now.m))
     if (gap := 1 - float(np.linalg.norm(weights - 1 / now.m, 2)) ** 2) < 1e-9:
         return None
     c = 2 * now.kappa * now.c / gap

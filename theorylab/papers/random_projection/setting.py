@@ -1,6 +1,7 @@
 """Distributed random projection: its assumptions, the products of its weights, and its Appendix B."""
 
 import itertools
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -8,9 +9,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from theorylab.arrays import Array, norm, squared
-from theorylab.engine.expectation import enumerate_step
 from theorylab.instances import strategies
-from theorylab.instances.case import Case, most_outcomes
+from theorylab.instances.case import Case, every_outcome
 from theorylab.instances.hard_cases import CaseFamily
 from theorylab.instances.long_runs import ring_in_turn
 from theorylab.networks.base import PeriodicNetwork
@@ -76,6 +76,12 @@ def _constants(share: float, case: tuple[Objective, Array]) -> Sides:
     )
 
 
+def _to_own_components(case: Case) -> Array:
+    """E dist^2(x_i, component of agent i)"""
+    held: Any = case.problem.constraints
+    return np.array([held.squared_distances(x) @ held.sampling(agent) for agent, x in enumerate(case.x)])
+
+
 def _evenly_sampled(held: Constraints) -> Constraints:
     return Constraints(held.families, [np.flatnonzero(held.sampling(agent)) for agent in range(held.agents)])
 
@@ -89,18 +95,11 @@ def _evenly_sampled(held: Constraints) -> Constraints:
     broken={"even sampling": _evenly_sampled},
 )
 def _sampling(sampler: Any, case: Case) -> Sides:
-    held: Any = case.problem.constraints
-    problem = Problem(case.problem.objective, sampler(held))
-    drawn = enumerate_step(
-        lambda state, env: {"x": env.project_random(state["x"])},
-        {"x": case.x},
-        problem,
-        case.network,
-        0,
-        most_outcomes(case),
+    problem = Problem(case.problem.objective, sampler(case.problem.constraints))
+    drawn = every_outcome(
+        replace(case, problem=problem, k=0), lambda state, env: {"x": env.project_random(state["x"])}, {"x": case.x}
     )
-    expected = [held.squared_distances(x) @ held.sampling(agent) for agent, x in enumerate(case.x)]
-    return Sides.equal(drawn.expect(squared(drawn.state["x"] - case.x)), expected)
+    return Sides.equal(drawn.expect(squared(drawn.state["x"] - case.x)), _to_own_components(case))
 
 
 @DRP.claim(
@@ -137,9 +136,7 @@ def _network_form(constant_of: Any, case: Case) -> Sides:
     slip="error",
 )
 def _printed_form(c: float, case: Case) -> Sides:
-    held: Any = case.problem.constraints
-    expected = [held.squared_distances(x) @ held.sampling(agent) for agent, x in enumerate(case.x)]
-    return Sides(squared(case.x - case.nearest(case.x)), c * np.array(expected))
+    return Sides(squared(case.x - case.nearest(case.x)), c * _to_own_components(case))
 
 
 def _matrices(net: PeriodicNetwork, first: int, count: int) -> list[Array]:
