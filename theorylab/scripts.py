@@ -13,9 +13,9 @@ from theorylab.algorithms.base import Algorithm
 from theorylab.algorithms.catalog import ALGORITHMS, name_of, origin_of
 from theorylab.algorithms.compressors import Compressor
 from theorylab.algorithms.schedules import Schedule
+from theorylab.instances.case import Case
 from theorylab.instances.costs import BentObjective
 from theorylab.instances.scenarios import Instance
-from theorylab.instances.strategies import Case
 from theorylab.networks.base import Network
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.noise import Noise

@@ -14,8 +14,8 @@ from theorylab.algorithms.schedules import Schedule
 from theorylab.arrays import Array, norm, squared
 from theorylab.chance import HashedChance
 from theorylab.instances import strategies
+from theorylab.instances.case import Case
 from theorylab.instances.hard_cases import CaseFamily, hard_case
-from theorylab.instances.strategies import Case
 from theorylab.papers.random_projection.witnesses import witness_cases
 from theorylab.problems.constraints import Constraints
 from theorylab.problems.problem import Problem

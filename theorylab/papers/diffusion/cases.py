@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 from theorylab.instances import strategies
+from theorylab.instances.case import Case
 from theorylab.instances.hard_cases import CaseFamily
 from theorylab.instances.long_runs import FaceCase
-from theorylab.instances.strategies import Case
 from theorylab.networks.build import network
 from theorylab.problems.noise import GradientNoise, Noise, StreamingLms
 from theorylab.problems.objectives import Quadratic

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.diffusion import curvature_range
 from theorylab.arrays import Array, norm
+from theorylab.instances.case import Case
 from theorylab.instances.long_runs import FaceCase
-from theorylab.instances.strategies import Case
 from theorylab.optimum.certified import Optimum, solve, solve_penalized
 from theorylab.papers.diffusion.cases import FACE, TS, convex_cases, face_cases, on_a_line, penalties
 from theorylab.problems.constraints import Constraints

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from theorylab.algorithms.diffusion import COMBINE, ConsensusProjection, PenalizedDiffusion, curvature_range
 from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
+from theorylab.instances.case import Case
 from theorylab.instances.long_runs import FaceCase
 from theorylab.instances.scenarios import changed
-from theorylab.instances.strategies import Case
 from theorylab.networks.build import network
 from theorylab.optimum.certified import solve, solve_penalized
 from theorylab.papers.diffusion.cases import (

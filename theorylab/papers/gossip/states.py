@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from theorylab.algorithms.gossip_projection import GossipRandomProjection
 from theorylab.arrays import Array, norm
 from theorylab.instances import strategies
-from theorylab.instances.strategies import Case
+from theorylab.instances.case import Case
 from theorylab.networks.random_links import PoissonGossip
 from theorylab.papers.gossip.setting import step_error_bound
 from theorylab.papers.one_step import step_cases

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from theorylab.algorithms.random_projection import RandomProjection
 from theorylab.arrays import Array, norm, squared
 from theorylab.instances import strategies
-from theorylab.instances.strategies import Case
+from theorylab.instances.case import Case
 from theorylab.papers.one_step import (
     OBJECTIVE_FAULTS,
     OUTWEIGHED,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from theorylab.arrays import Array
-from theorylab.instances.strategies import Case
+from theorylab.instances.case import Case
 from theorylab.networks.base import Network, PeriodicNetwork
 from theorylab.networks.build import network
 from theorylab.problems.constraints import Constraints

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from theorylab.algorithms.random_projected import RandomProjectedProximal, RandomProjectedSubgradient
 from theorylab.arrays import Array, dot, norm, squared
-from theorylab.instances.strategies import Case
+from theorylab.instances.case import Case
 from theorylab.papers.basics import objectives_and_points
 from theorylab.papers.one_step import OBJECTIVE_FAULTS, OUTWEIGHED, Maker, Step, step_cases, supermartingale
 from theorylab.papers.random_projection.long_runs import NEAR, LongRuns, Window, finite_sums, vanishing
