@@ -15,16 +15,25 @@ from types import SimpleNamespace
 import pytest
 from joblib.externals.loky import ProcessPoolExecutor
 
-from tests.sweeps.toys import Deadly, Gated, Toy, expected, logged, outside_this_process, wait_until, waiting_at
+from tests.sweeps.toys import (
+    Deadly,
+    Gated,
+    Toy,
+    expected,
+    logged,
+    outside_this_process,
+    records_in,
+    wait_until,
+    waiting_at,
+)
 from theorylab.errors import InputError
-from theorylab.sweeps.store import Store
 from theorylab.sweeps.sweep import Workers, spread, sweep
 
 # Run from a file with no __main__ guard, as a user would write it.
 SCRIPT = """
 import json, signal, sys
 from pathlib import Path
-from tests.sweeps.toys import Gated, Toy
+from tests.sweeps.toys import records_in, Gated, Toy
 from theorylab.sweeps.sweep import Workers, sweep
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs start with it ignored
@@ -109,7 +118,7 @@ def test_two_runs_on_one_folder_both_finish(tmp_path):
         (tmp_path / "open").touch()
         outputs = [json.loads(process.communicate(timeout=60)[0]) for process in (one, other)]
     assert outputs == [expected(SCRIPT_CELLS)] * 2
-    assert len(list(Store(tmp_path / "store").records())) == 7
+    assert len(records_in(tmp_path / "store")) == 7
     assert not list(tmp_path.rglob("*.partial"))
 
 

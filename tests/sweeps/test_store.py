@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.sweeps.toys import Toy, expected, logged
+from tests.sweeps.toys import Toy, expected, logged, records_in
 from theorylab.errors import InputError
 from theorylab.sweeps.store import MARKER, Store, key_of
 from theorylab.sweeps.sweep import Workers, sweep
@@ -36,7 +36,7 @@ def test_a_version_1_store_opens_whole():
     store = Store(Path(__file__).parent / "store_v1")
     cycle = {"graph": "cycle:16", "seed": 0, "eps": 0.1}
     variant = {"algorithm": {"name": "Müller", "step": [1e-07, None]}, "radius": math.inf}
-    records = sorted(store.records(), key=lambda record: (len(record["inputs"]), record["trial"]))
+    records = sorted(records_in(store.folder), key=lambda record: (len(record["inputs"]), record["trial"]))
     assert records == [
         {"inputs": variant, "trial": 0, "result": {"errors": [1.5, math.inf, -math.inf], "diverged": True}},
         {"inputs": cycle, "trial": 0, "result": {"hitting_time": 412, "error": 0.1 + 0.2}},
@@ -78,7 +78,7 @@ def test_a_damaged_file_is_recomputed(damage, tmp_path):
     sweep([Toy("a"), Toy("b")], Workers(jobs=1, store=folder))
     intact, path = files_in(folder), trial_file(folder, "a", 1)
     path.write_bytes(damage(path))
-    assert len(list(Store(folder).records())) == 5
+    assert len(records_in(folder)) == 5
     cells = [Toy("a", log=log), Toy("b", log=log)]
     assert sweep(cells, Workers(jobs=1, store=folder)) == expected(cells)
     assert logged(log) == [("a", 1)]
@@ -90,7 +90,7 @@ def test_a_truncated_marker_is_mended(tmp_path):
     (tmp_path / MARKER).write_text('{"for')
     sweep([Toy("b")], Workers(jobs=1, store=tmp_path))
     assert json.loads((tmp_path / MARKER).read_text()) == {"format": 1}
-    assert len(list(Store(tmp_path).records())) == 6
+    assert len(records_in(tmp_path)) == 6
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_a_newer_or_foreign_store_is_refused_untouched(name, content, message, t
     with pytest.raises(InputError, match=message):
         sweep([Toy("a")], Workers(jobs=1, store=tmp_path))
     with pytest.raises(InputError, match=message):
-        list(Store(tmp_path).records())
+        records_in(tmp_path)
     assert files_in(tmp_path) == {path: content.encode()}
 
 
@@ -120,11 +120,11 @@ def test_other_files_in_the_folder_are_left_alone(tmp_path):
     before = files_in(tmp_path)
     sweep([Toy("a")], Workers(jobs=1, store=tmp_path))
     assert before.items() <= files_in(tmp_path).items()
-    assert len(list(Store(tmp_path).records())) == 3
+    assert len(records_in(tmp_path)) == 3
 
 
 def test_reading_makes_no_folder(tmp_path):
-    assert list(Store(tmp_path / "absent").records()) == []
+    assert Store(tmp_path / "absent").load(Toy("a").inputs(), 3) == {}
     assert not (tmp_path / "absent").exists()
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from tests.sweeps.toys import Gated, Raising, Toy, expected, logged, outside_this_process, wait_until
+from tests.sweeps.toys import Gated, Raising, Toy, expected, logged, outside_this_process, records_in, wait_until
 from theorylab.errors import InputError
 from theorylab.sweeps import cluster
 from theorylab.sweeps.store import Store
@@ -21,7 +21,7 @@ from theorylab.sweeps.sweep import Workers, spread, sweep
 def test_every_back_end_gives_and_stores_the_same_results(workers, tmp_path):
     cells = [Toy("a", trials=5), Toy("b", batch=1, cost=9), Toy("c", batch=100), Toy("none", trials=0)]
     assert sweep(cells, replace(workers, store=tmp_path)) == expected(cells)
-    stored = {(record["inputs"]["label"], record["trial"]): record["result"] for record in Store(tmp_path).records()}
+    stored = {(record["inputs"]["label"], record["trial"]): record["result"] for record in records_in(tmp_path)}
     assert stored == {(cell.label, trial): cell.result(trial) for cell in cells for trial in range(cell.trials)}
 
 

@@ -2,12 +2,14 @@
 
 import os
 import random
+import re
 import signal
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from theorylab.errors import InputError
+from theorylab.sweeps.store import Store
 
 outside_this_process = ("workers", ["processes", "dask"])
 
@@ -24,6 +26,13 @@ def logged(log):
     """(label, trial) for each trial that was begun, in order."""
     lines = log.read_text().splitlines() if log.exists() else []
     return [(label, int(trial)) for label, trial in map(str.split, lines)]
+
+
+def records_in(folder):
+    """`{"inputs", "trial", "result"}` for every trial that the store takes as intact."""
+    store = Store(folder)
+    names = {path: re.fullmatch(r"trial-(\d+)\.json", path.name) for path in folder.glob("*/*")}
+    return list(filter(None, (store._read(path.parent, int(name[1])) for path, name in names.items() if name)))
 
 
 def expected(cells):

@@ -5,9 +5,8 @@ import hashlib
 import json
 import math
 import os
-import re
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from theorylab.errors import InputError
 FORMAT = 1
 MARKER = "theorylab-store.json"
 _MARKER_TEXT = f'{{"format": {FORMAT}}}\n'.encode()
-_TRIAL_FILE = re.compile(r"trial-(0|[1-9][0-9]*)\.json")
 _NON_FINITE = "$float"  # JSON has no NaN or infinity, and a diverged run has both
 
 
@@ -57,14 +55,6 @@ class Store:
             record = _strict(normalised({"inputs": inputs, "trial": trial, "result": result}))
             text = _compact({"format": FORMAT, **record, "sha256": _sha256(_compact(record))})
             self._write(_trial_file(folder, trial), f"{text}\n".encode())
-
-    def records(self) -> Iterator[dict[str, Any]]:
-        """`{"inputs", "trial", "result"}` for every intact trial, by key and then by trial."""
-        for folder in sorted(self.folder.glob("[0-9a-f]" * 64)):
-            names = (_TRIAL_FILE.fullmatch(path.name) for path in folder.glob("trial-*.json"))
-            for trial in sorted(int(name[1]) for name in names if name):
-                if record := self._read(folder, trial):
-                    yield record
 
     def _check_marker(self) -> bool:
         path = self.folder / MARKER
