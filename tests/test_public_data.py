@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import theorylab as tl
-from theorylab.optimum.certified import GAP_TOLERANCE
+from theorylab.optimum.minimization import GAP_TOLERANCE
 
 pytestmark = pytest.mark.slow
 

@@ -12,7 +12,8 @@ import pytest
 
 from theorylab import limits
 from theorylab.errors import InputError
-from theorylab.readers import read_data, read_graph, read_text
+from theorylab.readers import read_data, read_graph
+from theorylab.readers.text import read_text
 
 MEBIBYTE = b"1 1:1\n0 2:1\n    " * 2**16
 MATRIX_MARKET = "%%MatrixMarket matrix {} real general\n{}\n"

@@ -17,9 +17,10 @@ from sklearn.datasets import dump_svmlight_file
 
 from theorylab.arrays import dense
 from theorylab.errors import InputError
-from theorylab.readers import read_data, read_graph, read_text
+from theorylab.readers import read_data, read_graph
 from theorylab.readers.graph import GRAPH_KINDS
 from theorylab.readers.study import read_study
+from theorylab.readers.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

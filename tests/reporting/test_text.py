@@ -15,9 +15,10 @@ from rich.console import Console
 
 from tests.reporting.samples import AWKWARD_NAMES, sample_report, small_report
 from theorylab.evidence.report import Table
-from theorylab.reporting import format_value, latex, markdown, terminal_table
+from theorylab.reporting import latex, markdown, terminal_table
 from theorylab.reporting.results import from_document, to_document
 from theorylab.reporting.spreadsheet import csv_text
+from theorylab.reporting.text import format_value
 
 GITHUB = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 PIECES = [*"\\`*_[]()<>!#&;|~$-+=.:/1a \n", "amp;", "](", "a@b.c", "    "]

@@ -11,7 +11,7 @@ import numpy as np
 
 from theorylab.arrays import Array
 from theorylab.errors import InputError
-from theorylab.optimum.minimization import GAP_TOLERANCE, Minimization, Optimum, Progress, Unbounded
+from theorylab.optimum.minimization import Minimization, Optimum, Progress, Unbounded
 from theorylab.optimum.separable import NO_MINIMIZER, has_no_minimizer
 from theorylab.optimum.task import Task
 from theorylab.problems.numbers import positive
@@ -21,7 +21,7 @@ from theorylab.problems.samples import SampleLoss
 from theorylab.problems.sets import Ball
 from theorylab.problems.terms import linear
 
-__all__ = ["GAP_TOLERANCE", "Optimum", "solve", "solve_penalized"]
+__all__ = ["Optimum", "solve", "solve_penalized"]
 
 
 def _task(problem: Problem) -> Task:

@@ -3,13 +3,11 @@
 from theorylab.reporting.folder import write_files
 from theorylab.reporting.results import load_report, report_json
 from theorylab.reporting.terminal import terminal_table
-from theorylab.reporting.text import format_value
 from theorylab.reporting.writer import claim_folder, file_name, write_index, write_report
 
 __all__ = [
     "claim_folder",
     "file_name",
-    "format_value",
     "load_report",
     "report_json",
     "terminal_table",
