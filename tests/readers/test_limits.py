@@ -13,7 +13,7 @@ import pytest
 from theorylab import limits
 from theorylab.errors import InputError
 from theorylab.readers import read_data, read_graph
-from theorylab.readers.text import read_text
+from theorylab.readers.text import decode, read_text
 
 MEBIBYTE = b"1 1:1\n0 2:1\n    " * 2**16
 MATRIX_MARKET = "%%MatrixMarket matrix {} real general\n{}\n"
@@ -98,4 +98,4 @@ def test_plain_text_is_never_decoded_by_a_guess(save):
     path = save("a\r\né\r\n".encode("cp1252"))
     with pytest.raises(InputError, match="line 2 is not valid UTF-8"):
         read_text(path)
-    assert read_text(path, "cp1252") == "a\né\n"
+    assert decode(path.read_bytes(), "cp1252") == "a\né\n"

@@ -41,10 +41,10 @@ def random_hessians(rng: np.random.Generator, eigenvalues: Array) -> Array:
     return (axes * eigenvalues[:, None, :]) @ axes.swapaxes(1, 2)
 
 
-def sphere_samples(rng: np.random.Generator, count: int, dim: int = 5) -> tuple[Array, Array]:
+def sphere_samples(rng: np.random.Generator, count: int) -> tuple[Array, Array]:
     """Duchi, Agarwal and Wainwright's data: unit features, labelled by a random hyperplane, 5% of labels flipped."""
-    features = unit_vectors(rng, count, dim)
-    labels = np.where(features @ rng.standard_normal(dim) > 0, 1.0, -1.0)
+    features = unit_vectors(rng, count, 5)
+    labels = np.where(features @ rng.standard_normal(5) > 0, 1.0, -1.0)
     return features, np.where(rng.random(count) < 0.05, -labels, labels)
 
 
@@ -132,14 +132,15 @@ def simplex(agents: int, seed: int = 0) -> Problem:
     return Problem(objective, Simplex(5), mirror="entropic")
 
 
-def _unlike_quadratics(rng: np.random.Generator, agents: int, dim: int) -> Quadratic:
+def _unlike_quadratics(rng: np.random.Generator, agents: int) -> Quadratic:
+    dim = 5
     check_memory("this problem", 48.0 * agents * dim * dim)  # about six copies of the Hessians
     return Quadratic(random_hessians(rng, rng.uniform(0.5, 1, (agents, dim))), 1 + rng.uniform(-1, 1, (agents, dim)))
 
 
 def quadratic(agents: int, seed: int = 0) -> Problem:
     """Unlike, strongly convex quadratics in 5 dimensions, without constraints."""
-    return Problem(_unlike_quadratics(generator(seed, "quadratic"), agents, 5), reach=3.0)
+    return Problem(_unlike_quadratics(generator(seed, "quadratic"), agents), reach=3.0)
 
 
 def half_spaces(agents: int, seed: int = 0) -> Problem:
@@ -147,7 +148,7 @@ def half_spaces(agents: int, seed: int = 0) -> Problem:
     rng = generator(seed, "half-spaces")
     sets = HalfSpace(unit_vectors(rng, 3 * agents, 5), rng.uniform(0.5, 1.5, 3 * agents))
     constraints = Constraints(sets, np.arange(3 * agents).reshape(agents, 3))
-    return Problem(_unlike_quadratics(rng, agents, 5), constraints, reach=3.0)
+    return Problem(_unlike_quadratics(rng, agents), constraints, reach=3.0)
 
 
 def balls(agents: int, seed: int = 0, dim: int = 100) -> Problem:
@@ -168,8 +169,9 @@ def half_spaces_at(degrees: float) -> Constraints:
     return Constraints(HalfSpace([[1, 0], [math.cos(angle), math.sin(angle) if degrees % 180 else 0]], 0), 1)
 
 
-def subnetwork_weights(groups: int = 16) -> Matrix:
-    """Iiduka's ring of cliques of four, each sharing one agent with the next. There are 3 * groups agents."""
+def subnetwork_weights() -> Matrix:
+    """Iiduka's ring of 16 cliques of four, each sharing one agent with the next: 48 agents in all."""
+    groups = 16
     clique = np.array([[1, 1, 1, 1], [1, 3, 3, 1], [1, 3, 3, 1], [1, 1, 1, 1]]) / 8
     weights = np.zeros((3 * groups, 3 * groups))
     for group in range(groups):

@@ -59,7 +59,7 @@ class SvmComponent(Polyhedral):
 class SoftMargin(Objective):
     """f_i(y, xi) = |y|^2 / (2 agents) + cost * (the sum of agent i's slacks). Their sum is the SVM's objective."""
 
-    def __init__(self, width: int, owners: Array, agents: int, cost: float = 1.0) -> None:
+    def __init__(self, width: int, owners: Array, agents: int, cost: float) -> None:
         self.width, self.owners, self.agents = width, owners, int(agents)
         self.cost = positive("the SVM's cost C", cost)
         self.dim = width + len(owners)

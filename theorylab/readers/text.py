@@ -39,10 +39,10 @@ _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
+def read_text(path: FilePath) -> str:
     """A file's text, decompressed, with no byte-order mark and with every line ending as a line feed."""
     with naming_file(path):
-        return decode(read_bytes(path), encoding)
+        return decode(read_bytes(path), encoding=None)
 
 
 def read_bytes(path: FilePath) -> bytes:

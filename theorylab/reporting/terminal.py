@@ -19,6 +19,7 @@ _STYLES = {
     Verdict.SKIPPED: "dim",
     Verdict.REFUTED: "magenta",
 }
+_PLAIN_WIDTH = 120
 _GAP = 2  # spaces between columns
 
 
@@ -64,14 +65,14 @@ def terminal_table(table: Table, width: int = 80) -> "rich.table.Table":
     return shown
 
 
-def plain_text(blocks: Sequence[str | Table | Figure], width: int = 120) -> str:
+def plain_text(blocks: Sequence[str | Table | Figure]) -> str:
     """The paragraphs and tables, without colour."""
     from rich.console import Console
     from rich.text import Text
 
     text = io.StringIO()
-    console = Console(file=text, width=width, force_jupyter=False, color_system=None)
+    console = Console(file=text, width=_PLAIN_WIDTH, force_jupyter=False, color_system=None)
     for block in blocks:
         if not isinstance(block, Figure):
-            console.print(terminal_table(block, width) if isinstance(block, Table) else Text(printable(block)))
+            console.print(terminal_table(block, console.width) if isinstance(block, Table) else Text(printable(block)))
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
