@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import matplotlib.figure
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -83,9 +84,7 @@ class Legend:
 
     def _by_column(self, sizes: list[float]) -> list[list[float]]:
         """Split as Matplotlib does: down the columns, with the longer ones first."""
-        rows, longer = divmod(len(sizes), self.columns)
-        starts = [column * rows + min(column, longer) for column in range(self.columns + 1)]
-        return [sizes[starts[column] : starts[column + 1]] for column in range(self.columns)]
+        return [column.tolist() for column in np.array_split(sizes, self.columns)]
 
     def draw(self, canvas: matplotlib.figure.Figure, centre: float, top: float) -> None:
         if not self.keys:

@@ -12,6 +12,7 @@ from typing import Any
 
 from theorylab.errors import InputError
 from theorylab.evidence.report import Figure, Panel, Report, Table, Value
+from theorylab.reporting.text import format_value
 from theorylab.version import __version__
 
 FORMAT = 1
@@ -53,15 +54,11 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
         if isinstance(value, Table):
-            fields["rows"] = [[_yes_or_no(cell) for cell in row] for row in fields["rows"]]
+            fields["rows"] = [[format_value(c) if isinstance(c, bool) else c for c in row] for row in fields["rows"]]
         if isinstance(value, Panel) and not value.rows:  # so that an older page is written back as it was
             del fields["rows"]
         return fields
     return [plain(item) for item in value]
-
-
-def _yes_or_no(cell: Value) -> Value:
-    return ("yes" if cell else "no") if isinstance(cell, bool) else cell
 
 
 def report_json(report: Report) -> dict[str, Any]:
