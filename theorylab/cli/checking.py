@@ -49,10 +49,8 @@ def _validate(
     as_json: Json = False,
 ) -> int:
     """Check an algorithm, search for its limits, and save a counterexample for each."""
-    from dataclasses import replace
-
     from theorylab.cli import console, inputs
-    from theorylab.reporting import file_name, write_report
+    from theorylab.reporting import file_name
     from theorylab.validation import page
     from theorylab.validation.runner import check_algorithm
 
@@ -67,7 +65,7 @@ def _validate(
         paths = console.save_scripts(folder, page.scripts_of(result))
         if out:
             report = page.report_of(result, {name: Path(path).name for name, path in paths.items()}, seed)
-            written = str(write_report(replace(report, command=console.rebuild_command(context.obj)), out))
+            written = console.save_report(report, out, context.obj)
     if as_json:
         console.show_json(page.as_json(result, paths) | {"seed": seed, "strict": strict, "path": written})
     else:

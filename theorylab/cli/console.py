@@ -18,7 +18,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from theorylab.cli.options import Parallel
 from theorylab.errors import InputError
 from theorylab.evidence.report import Figure, Report, Table, Value
-from theorylab.reporting import report_json, terminal_table, write_report
+from theorylab.reporting import report_json, terminal_table, write_files, write_report
 from theorylab.reporting.results import plain
 from theorylab.reporting.text import printable
 from theorylab.sweeps.sweep import Workers
@@ -102,6 +102,11 @@ def rebuild_command(arguments: Sequence[str]) -> str:
     return shlex.join(["theorylab", *kept])
 
 
+def save_report(report: Report, folder: Path, arguments: Sequence[str]) -> str:
+    """Write a report with the command that rebuilds it, and give the path of its page."""
+    return str(write_report(replace(report, command=rebuild_command(arguments)), folder))
+
+
 class Saving:
     """Surrounds the writing of a command's files, so that a failure there does not cost the user the result.
 
@@ -148,8 +153,6 @@ def finish(report: Report, folder: Path, arguments: Sequence[str], as_json: bool
 
 def save_scripts(folder: Path, scripts: dict[str, str | None]) -> dict[str, str]:
     """Write each counterexample, remove those of checks that no longer fail, and give the paths."""
-    from theorylab.reporting import write_files
-
     files = {name: re.sub(r"\W+", "_", name) + ".py" for name, script in scripts.items() if script}
     if files or os.path.lexists(folder):
         write_files(folder, {file: str(scripts[name]) for name, file in files.items()}, group="counterexamples")

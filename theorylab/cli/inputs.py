@@ -1,7 +1,6 @@
 """From options to the library's objects."""
 
 import ast
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -94,8 +93,8 @@ def network_of(
     return net
 
 
-def radius_of(radius: float | None) -> float | None:
-    return 5.0 if radius is None else None if radius == math.inf else radius
+def radius_of(radius: float | None) -> float:
+    return 5.0 if radius is None else radius
 
 
 def noise_of(text: str | None) -> Noise | None:
@@ -121,7 +120,7 @@ def _exact_problem(
         raise InputError("--problem cannot be combined with --data, --loss, --radius or --ridge")
     data = pair(dataset_of(file))
     if from_samples:
-        radius = radius_of(options.radius)
+        radius: float | None = radius_of(options.radius)
         if options.radius is None and any("unconstrained" in requirements(algorithm) for algorithm in algorithms):
             radius = None
             note("there is no ball, as the method requires a problem without constraints")

@@ -26,7 +26,7 @@ from theorylab.cli.options import (
     command,
     option,
 )
-from theorylab.errors import InputError
+from theorylab.errors import InputError, unknown_name
 
 Graph = Annotated[str, option(GRAPH_HELP, metavar="G")]
 Iterations = Annotated[int, option("How many steps to take.")]
@@ -120,13 +120,11 @@ def _run(
     as_json: Json = False,
 ) -> int:
     """Run one algorithm against the certified optimum."""
-    from dataclasses import replace
-
     from theorylab.algorithms.catalog import name_of
     from theorylab.algorithms.diffusion import PenalizedDiffusion
     from theorylab.cli import console, inputs
     from theorylab.engine.running import run
-    from theorylab.reporting import claim_folder, write_report
+    from theorylab.reporting import claim_folder
     from theorylab.studies.compare_report import paid, runs_report
     from theorylab.studies.contract import impurity_warning
 
@@ -137,16 +135,17 @@ def _run(
         if out:
             claim_folder(out)
         result = run(subject, problem, net, iterations, trials=trials, seed=seed, jobs=jobs, progress=progress)
-        warning = impurity_warning(name_of(subject), result.impurity)
+        name = name_of(subject)
+        warning = impurity_warning(name, result.impurity)
     values: dict[str, Any] = {
-        "algorithm": name_of(subject),
+        "algorithm": name,
         "agents": net.agents,
         "status": result.status,
         "optimum": result.optimum.value,
     }
     values |= {
-        name: getattr(result, name)
-        for name in ("error", "violation", "disagreement", "iterations", "seconds", "compiled", "caveats")
+        key: getattr(result, key)
+        for key in ("error", "violation", "disagreement", "iterations", "seconds", "compiled", "caveats")
     }
     values |= paid(result)
     if as_json:
@@ -155,9 +154,8 @@ def _run(
         values["step_limit"] = min(subject.step_limits(problem).values())
     with console.Saving(required=True) as saving:
         if out:
-            name = name_of(subject)
             report = runs_report({name: result}, {name: subject}, seed, {name: warning} if warning else {})
-            values["path"] = str(write_report(replace(report, command=console.rebuild_command(context.obj)), out))
+            values["path"] = console.save_report(report, out, context.obj)
     console.show_values(values, as_json)
     return saving.status(int(result.status == "diverged"))
 
@@ -271,7 +269,6 @@ def _report(
 ) -> int:
     """Run a built-in study, or your own."""
     from theorylab.cli import console, inputs
-    from theorylab.errors import unknown_name
     from theorylab.readers.study import read_study
     from theorylab.reporting import claim_folder
     from theorylab.studies.catalog import STUDIES, study
