@@ -1,1 +1,1 @@
-"""Objectives, sets, mirror maps, penalties and the papers' instances. Each knows its CVXPY form."""
+"""Objectives, sets, mirror maps, penalties and the papers' instances."""

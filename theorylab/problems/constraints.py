@@ -55,9 +55,9 @@ class Constraints:
             lists, self._list_of = [np.asarray(held, dtype=int) for held in holdings], np.arange(len(holdings))
             if not lists or not np.array_equal(np.unique(np.concatenate(lists)), np.arange(total)):
                 raise InputError(f"the holdings must name every component from 0 to {total - 1}, and no other")
-        if probabilities is not None and len(probabilities) != len(lists):
-            raise InputError(f"{len(lists)} agents need {len(lists)} lists of sampling probabilities")
         if probabilities is not None:
+            if len(probabilities) != len(lists):
+                raise InputError(f"{len(lists)} agents need {len(lists)} lists of sampling probabilities")
             pairs = zip(probabilities, lists, strict=True)
             probabilities = np.concatenate(
                 [_checked_probabilities(p, len(held)) if len(held) else [1] for p, held in pairs]
