@@ -63,6 +63,7 @@ def files(tmp_path):
         ("validate nowhere.py:Mine", "no such file"),
         ("validate mine.py:Yours", "it defines: Mine"),
         ("validate word.py:Mine", "did you mean 'smooth'"),
+        ("run nids --graph cycle:4 --set alpha={[1]}", "alpha"),
         ("report trackng", "did you mean 'tracking'"),
         ("claim daw-lemma-33", "did you mean"),
     ],

@@ -45,7 +45,7 @@ def parameters_of(settings: Sequence[str] | None) -> dict[str, Any]:
             raise InputError(f"--set gives {key.strip()!r} twice; give it once")
         try:
             parameters[key.strip()] = ast.literal_eval(text)
-        except (ValueError, SyntaxError):
+        except (ValueError, SyntaxError, TypeError):
             parameters[key.strip()] = text
     return parameters
 
