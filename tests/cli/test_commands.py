@@ -64,6 +64,8 @@ def files(tmp_path):
         ("validate mine.py:Yours", "it defines: Mine"),
         ("validate word.py:Mine", "did you mean 'smooth'"),
         ("run nids --graph cycle:4 --set alpha={[1]}", "alpha"),
+        pytest.param(f"graph {'a' * 300}.txt", "cannot read the file", id="long graph name"),
+        pytest.param(f"report {'a' * 300}", "unknown study", id="long study name"),
         ("report trackng", "did you mean 'tracking'"),
         ("claim daw-lemma-33", "did you mean"),
     ],

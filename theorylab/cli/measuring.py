@@ -1,5 +1,6 @@
 """The commands that run algorithms: scaling, run, compare, report and redraw."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -274,7 +275,7 @@ def _report(
     from theorylab.studies.catalog import STUDIES, study
 
     is_file = name not in (*STUDIES, "all")
-    if is_file and not (name.lower().endswith(".toml") or Path(name).is_file()):
+    if is_file and not (name.lower().endswith(".toml") or os.path.isfile(name)):
         raise unknown_name("study", name, [*STUDIES, "all"])
     if test_data and not file.data:
         raise InputError("--test-data needs --data")

@@ -1,5 +1,6 @@
 """A network from what a user typed: a family and size, or the path of a file."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from theorylab.readers.graph import read_graph
 
 
 def _is_file(graph: str) -> bool:
+    # Path.exists would raise for a folder that may not be read, or for a name that is too long.
     head, colon, _ = graph.partition(":")
-    if head in FAMILIES and (colon or not Path(graph).exists()):
+    if head in FAMILIES and (colon or not os.path.exists(graph)):
         return False
-    return Path(graph).exists() or "/" in graph or "\\" in graph or Path(head).suffix != ""
+    return os.path.exists(graph) or "/" in graph or "\\" in graph or Path(head).suffix != ""
 
 
 def load_network(
