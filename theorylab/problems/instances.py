@@ -151,8 +151,9 @@ def half_spaces(agents: int, seed: int = 0) -> Problem:
     return Problem(_unlike_quadratics(rng, agents), constraints, reach=3.0)
 
 
-def balls(agents: int, seed: int = 0, dim: int = 100) -> Problem:
+def balls(agents: int, seed: int = 0) -> Problem:
     """Iiduka's weighted l1 distances; each agent holds 100 balls of its own, in 100 dimensions."""
+    dim = 100
     check_memory("this problem", 8.0 * agents * dim * dim)
     rng = generator(seed, "balls")
     objective = WeightedL1(1 - rng.random((agents, dim)), rng.random((agents, dim)))
