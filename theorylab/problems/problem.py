@@ -11,7 +11,7 @@ import numpy as np
 from theorylab.arrays import Array, finite_array
 from theorylab.errors import InputError, look_up
 from theorylab.problems.constraints import Constraints
-from theorylab.problems.mirrors import MIRRORS
+from theorylab.problems.mirrors import MIRRORS, EntropicMirror, QuadraticMirror
 from theorylab.problems.noise import Noise, StreamingLms
 from theorylab.problems.numbers import positive
 from theorylab.problems.objectives import Objective
@@ -82,7 +82,7 @@ class Problem:
             raise InputError(f"{type(self.noise).__name__} needs a {self.noise.fits.__name__} objective")
         if isinstance(self.noise, StreamingLms) and np.size(self.noise.variances) not in (1, self.agents):
             raise InputError(f"give one noise variance, or one for each of the {self.agents} agents")
-        if self.mirror is MIRRORS["entropic"] and (self.regularizer or not isinstance(only_set, Simplex)):
+        if isinstance(self.mirror, EntropicMirror) and (self.regularizer or not isinstance(only_set, Simplex)):
             raise InputError("the entropic mirror map needs the simplex as its only set, and no regularizer")
         # On these sets, shrinking and then projecting is the exact composite step.
         separable = isinstance(only_set, Box) or (isinstance(only_set, Ball) and not only_set.centers.any())
@@ -101,7 +101,7 @@ class Problem:
             "strongly_convex": self.objective.convexity > 0,
             "unconstrained": self.constraints is None,
             "shared_set": self.constraints is None or self.constraints.is_shared,
-            "quadratic_mirror": self.mirror is MIRRORS["quadratic"],
+            "quadratic_mirror": isinstance(self.mirror, QuadraticMirror),
             "exact_gradients": self.noise is None,
         }
         return frozenset(name for name, holds in met.items() if holds)
