@@ -37,6 +37,20 @@ def test_contradictions_are_refused(cli, line, words):
     assert (result.status, words in result.err) == (2, True)
 
 
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    ("line", "is_used"),
+    [
+        (RUN, False),
+        (f"{RUN} --loss logistic", True),
+        ("compare extra --graph cycle:4 --iterations 20 --jobs 1 --problem quadratic", False),
+        ("scaling --graphs cycle --sizes 4 --protocols hard --jobs 1", False),
+    ],
+)
+def test_a_split_without_effect_is_noted(cli, line, is_used):
+    assert ("split has no effect" in cli(f"{line} --split label").err) != is_used
+
+
 def test_lists_and_switches_may_repeat(cli):
     Path("d.csv").write_text("a,b,c,y\n1,2,3,1\n2,1,-3,-1\n")
     assert cli("optimum --data d.csv --drop a --drop b --json --json").json["features"] == 1

@@ -127,6 +127,8 @@ def _exact_problem(
         features, labels = data or samples_for(net.agents, seed)
         model: dict[str, Any] = {"loss": options.loss or "hinge", "radius": radius, "ridge": options.ridge}
         return data_problem(features, labels, net.agents, **model, split=options.split, seed=seed)
+    if options.split != ProblemOptions.split:
+        note("--split has no effect here; it deals out the rows of --data, or the samples of a --loss")
     if options.problem and ":" in options.problem:
         return users_problem(load_maker(options.problem), net.agents, seed)
     if options.problem:

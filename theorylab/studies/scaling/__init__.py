@@ -1,6 +1,7 @@
 """T(eps; n) on families of graphs, under protocols that tell the network's effect from the step size's."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -88,6 +89,8 @@ def scaling(
         max_iterations=max_iterations,
         seed=seed,
     )
+    if data is None and split != "shuffled":
+        warnings.warn("split has no effect without data; generated samples are dealt out by the protocol", stacklevel=2)
     smallest = settings.networks[graphs[0]][0]
     first = settings.ensemble.problem(smallest.agents, 0)
     check_fit(settings.algorithm, first, smallest)
