@@ -95,9 +95,13 @@ def code_of(value: Any) -> str:
     raise Unwritable(type(value).__name__)
 
 
+def class_name_of(algorithm: Algorithm) -> str | None:
+    """What `tl.algorithm` takes for its class: a built-in name, or the "file.py:Class" that it was loaded from."""
+    return origin_of(algorithm) or next((name for name, make in ALGORITHMS.items() if make is type(algorithm)), None)
+
+
 def algorithm_code(algorithm: Algorithm) -> str:
-    kind = type(algorithm)
-    name = origin_of(algorithm) or next((name for name, make in ALGORITHMS.items() if make is kind), None)
+    kind, name = type(algorithm), class_name_of(algorithm)
     if name_of(algorithm) in ALGORITHMS:
         return _call("tl.algorithm", name_of(algorithm))
     try:

@@ -59,17 +59,13 @@ def laws_of(rows: Sequence[Row], measure: Callable[[Row], float]) -> list[Law]:
     return laws
 
 
-def _two_places(number: float) -> str:
-    return f"{number:.2f}".replace("-0.00", "0.00")
-
-
 def _answer(laws: Sequence[Law], quantity: str) -> str:
     """A worst case is often the larger of two terms, so each exponent is given where it is furthest from 0."""
     parts = []
     for against in ("kappa", "1 / gap"):
         if law := max((law for law in laws if law.against == against), key=lambda law: abs(law.last), default=None):
             base = against if against == "kappa" else "(1 / gap)"
-            parts.append(f"{base}^{_two_places(law.last)}" + (f" at {law.held}" if law.held else ""))
+            parts.append(f"{base}^{law.last:z.2f}" + (f" at {law.held}" if law.held else ""))
     return f"{quantity} goes as {', and as '.join(parts)}" if parts else "no law can be fitted"
 
 
@@ -83,7 +79,7 @@ def _predictions(laws: Sequence[Law]) -> list[Row]:
 
 def _law_blocks(laws: Sequence[Law], quantity: str, predictions: Sequence[Row]) -> list[str | Table | Figure]:
     rows: list[list[Value]] = [
-        [law.against, law.held, law.points, *map(_two_places, (law.exponent, law.last))] for law in laws
+        [law.against, law.held, law.points, f"{law.exponent:z.2f}", f"{law.last:z.2f}"] for law in laws
     ]
     note = (
         "Log-log slopes through the proved points, where gap = 1 - sigma. If the two differ, the law has not settled: "
@@ -94,7 +90,7 @@ def _law_blocks(laws: Sequence[Law], quantity: str, predictions: Sequence[Row]) 
     ]
     if predictions:
         powers: list[list[Value]] = [
-            [row["kappa"], *(f"n^{_two_places(row[graph])}" for graph in GRAPHS)] for row in predictions
+            [row["kappa"], *(f"n^{row[graph]:z.2f}" for graph in GRAPHS)] for row in predictions
         ]
         note = (
             "From the last slope in 1 / gap, which grows as n^2 on cycles and as n on square grids, and stays bounded "
@@ -153,7 +149,7 @@ def report_of(name: str, rows: Sequence[Row], setting: Setting, largest: str | N
     blocks = _law_blocks(laws, quantity, predictions) if laws else []
     summary = [f"For {name}, {len(proved)} of {len(rows)} points have a proof, and {_answer(laws, quantity)}."]
     if worst := max(predictions, key=lambda row: row["cycle"], default=None):
-        growths = ", ".join(f"n^{_two_places(worst[graph])} on {graph}s" for graph in GRAPHS)
+        growths = ", ".join(f"n^{worst[graph]:z.2f} on {graph}s" for graph in GRAPHS)
         summary.append(f"At the worst, that predicts steps that grow with the number of agents n as {growths}.")
     summary += [sentence(row["summary"]) for row in rows if row["verdict"] != "pass" or row["untold"]]
     found = [sentence("; ".join([row["summary"], *row["notes"]])) for row in rows]

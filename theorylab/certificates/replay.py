@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from theorylab.algorithms.catalog import ALGORITHMS, origin_of
 from theorylab.certificates.instances import Method, Witness
 from theorylab.certificates.moments import in_one_coordinate, state_keys
 from theorylab.certificates.replay_code import (
@@ -12,7 +11,7 @@ from theorylab.certificates.replay_code import (
     mean_square_rate,
 )
 from theorylab.certificates.statement import sentence
-from theorylab.scripts import Unwritable, algorithm_code, code_of, script
+from theorylab.scripts import Unwritable, algorithm_code, class_name_of, code_of, script
 
 _ANSWERS = """\
 optimum = tl.Optimum(minimizer, float(problem.value(minimizer)), 0.0, 0.0, "by construction")
@@ -69,8 +68,7 @@ _LONGEST_LISTING = 6  # a larger dimension is padding, which is written as such
 
 def _subject_code(method: Method, parameters: dict[str, Any]) -> str:
     """From the parameters as given, where that can be done: an instance may keep them under other names."""
-    kind = type(method.algorithm)
-    name = origin_of(method.algorithm) or next((name for name, make in ALGORITHMS.items() if make is kind), None)
+    name = class_name_of(method.algorithm)
     try:
         if name and parameters:
             return f"tl.algorithm({name!r}, {', '.join(f'{key}={code_of(v)}' for key, v in parameters.items())})"

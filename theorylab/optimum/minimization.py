@@ -14,7 +14,7 @@ from theorylab.optimum.frames import Frame, frame_at
 from theorylab.optimum.local import Local
 from theorylab.optimum.polish import polish
 from theorylab.optimum.task import Task
-from theorylab.problems.constraints import Constraints
+from theorylab.problems.constraints import EMPTY, Constraints
 from theorylab.problems.numbers import EPSILON
 from theorylab.problems.solvers import ATTEMPTS
 from theorylab.problems.terms import squares
@@ -63,7 +63,7 @@ def _refuse_if_infeasible(task: Task, near: Array | None = None) -> None:
     answer = solve_conic(local, _CLARABEL[0])
     z, multipliers, _ = polish(local, answer.multipliers, answer.z)
     if local.bound(z, multipliers, cover=1e12).lower > np.abs(multipliers) @ local.level_tolerance(z):
-        raise InputError("the problem is infeasible: the intersection of its sets is empty")
+        raise InputError(EMPTY)
 
 
 class Minimization:

@@ -15,6 +15,8 @@ from theorylab.limits import MAX_AGENTS, require_size
 from theorylab.problems.polyhedra import Box
 from theorylab.problems.sets import Rows, Sets
 
+EMPTY = "the problem is infeasible: the intersection of its sets is empty"
+
 
 def _checked_probabilities(probabilities: Any, held: int) -> Array:
     checked = finite_array("the sampling probabilities", probabilities, 1)

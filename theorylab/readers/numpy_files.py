@@ -14,6 +14,7 @@ import scipy.sparse as sp
 import theorylab.limits as limits
 from theorylab.arrays import Array, Matrix, check_indices
 from theorylab.errors import InputError
+from theorylab.inspection.places import message_of
 from theorylab.readers.messages import listed, quoted
 from theorylab.readers.records import Columns, Records
 from theorylab.readers.text import check_size
@@ -146,7 +147,7 @@ def _sparse_features(archive: _Archive, rows: int) -> Matrix:
             matrix = (sp.csr_array if layout == "csr" else sp.csc_array)((values, *parts), shape=tuple(shape))
         check_indices("key 'indices' or 'indptr'", matrix)
     except (TypeError, ValueError) as error:
-        raise InputError(f"the sparse matrix is inconsistent: {' '.join(str(error).split())}") from error
+        raise InputError(f"the sparse matrix is inconsistent: {message_of(error)}") from error
     matrix = sp.csr_array(matrix)
     matrix.sum_duplicates()
     return matrix

@@ -14,6 +14,7 @@ from theorylab.errors import InputError
 from theorylab.inspection.loading import load_object
 from theorylab.inspection.places import describe_failure
 from theorylab.inspection.reachable import contents
+from theorylab.instances.scenarios import changed
 from theorylab.optimum.certified import Optimum
 from theorylab.problems.mirrors import MIRRORS
 from theorylab.problems.noise import GradientNoise, Noise, SampledRow
@@ -119,14 +120,10 @@ def with_noise(problem: Problem, noise: Noise | None) -> Problem:
         noise.moments(problem.objective, problem.reach) if isinstance(problem.objective, noise.fits) else (0, 0)
     )
     spread, drift = math.sqrt(relative * problem.reach**2 + variance), problem.drift
-    return Problem(
-        problem.objective,
-        problem.constraints,
-        regularizer=problem.regularizer,
+    return changed(
+        problem,
         noise=noise,
         mirror=next(name for name, mirror in MIRRORS.items() if type(mirror) is type(problem.mirror)),
-        start=problem.start,
-        reach=problem.reach,
         lipschitz=math.hypot(problem.lipschitz, spread)
         if problem.mirror.dual_order == 2
         else problem.lipschitz + spread,

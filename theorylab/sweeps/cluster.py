@@ -12,6 +12,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from theorylab.errors import InputError
+from theorylab.inspection.places import message_of
 from theorylab.sweeps.processes import LocalPool
 from theorylab.version import __version__
 
@@ -34,7 +35,7 @@ class DaskPool:
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            cause = " ".join(str(error).split())
+            cause = message_of(error)
             raise InputError(f"cannot reach a Dask scheduler at {address!r}: {cause}") from error
         self._address = address
         # When the scheduler goes, Dask logs tracebacks from its own threads. `_connected` says it in one line.

@@ -10,12 +10,12 @@ from scipy.optimize import linprog, nnls
 
 from theorylab.arrays import Array, norm, squared
 from theorylab.errors import InputError
-from theorylab.problems.constraints import Constraints
+from theorylab.problems.constraints import EMPTY, Constraints
 from theorylab.problems.numbers import EPSILON
 from theorylab.problems.polyhedra import AffineSet, Box, Polyhedral, Slab
 from theorylab.problems.sets import Ball, Sets
 from theorylab.problems.solvers import ATTEMPTS, solve_quietly
-from theorylab.theory.constants.polyhedral import EMPTY, unit_rows
+from theorylab.theory.constants.polyhedral import unit_rows
 
 TOUCHING = 1e-8  # the least margin that a solver can tell from none
 

@@ -16,12 +16,11 @@ import numpy as np
 from theorylab.arrays import Array, norm
 from theorylab.errors import InputError
 from theorylab.limits import check_memory
-from theorylab.problems.constraints import Constraints
+from theorylab.problems.constraints import EMPTY, Constraints
 from theorylab.problems.numbers import EPSILON
 from theorylab.problems.polyhedra import Box, Polyhedral, Slab
 from theorylab.theory.constants.faces import ROUNDING_BITS, Polyhedron, Reading, unit, whole
 
-EMPTY = "the problem is infeasible: the intersection of its sets is empty"
 _EXACT = 1e-6
 _MOST_BASES = 20_000
 _MOST_EIGENPROBLEMS = 2_000_000

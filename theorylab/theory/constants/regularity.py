@@ -12,12 +12,12 @@ from theorylab.chance import generator
 from theorylab.errors import InputError, require_positive, unknown_name
 from theorylab.limits import check_memory
 from theorylab.optimum.projection import OwnProjection, project_on_all
-from theorylab.problems.constraints import ComponentStream, Constraints
+from theorylab.problems.constraints import EMPTY, ComponentStream, Constraints
 from theorylab.problems.numbers import EPSILON
 from theorylab.problems.problem import Problem
 from theorylab.problems.sets import Ball
 from theorylab.theory.constants.interior import TOUCHING, Frame, deepest_point, inradius, most_room, tangent_direction
-from theorylab.theory.constants.polyhedral import EMPTY, Steepest, affine_constant, polyhedral_constant
+from theorylab.theory.constants.polyhedral import Steepest, affine_constant, polyhedral_constant
 
 FORMS = ("network", "per-agent")
 _NEAR = 1e-4  # how far from X the ratio is measured: near its limit, and far above the projection's error
