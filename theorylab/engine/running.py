@@ -114,6 +114,7 @@ def _recorded_steps(iterations: int, trials: int, every: int | Iterable[int] | N
         return [0, *checkpoints(iterations, _CURVE_SPACING)]
     if isinstance(every, str) or not np.iterable(every):
         require_count("every", every)
+        every = int(every)  # a small NumPy integer would overflow
         count = iterations // every
         what = f"recording {count:,} steps (a larger `every` records fewer)"
         check_memory(what, float(count) * (_BYTES_PER_RECORD + trials * _BYTES_PER_TRIAL))
@@ -134,6 +135,7 @@ def _followed(
 ) -> _Followed:
     problem, records, seconds, status = simulation.setup.problem, [], 0.0, "finished"
     iterations, wanted, curves, visited = recorded[-1], set(recorded), Curves(own), []
+    unrecorded = None  # the last finite step, if `every` passed over it
     # The usual steps are visited in any case, so that `every` cannot hide an impure step or a divergence.
     for k in sorted({*wanted, *checkpoints(iterations, _CURVE_SPACING)}):
         with nullcontext() if simulation.compiled else watch.over(calls=k == 2):
@@ -149,15 +151,19 @@ def _followed(
         best = solve(now) if problem.drift else best
         errors = np.abs(values - best.value).max(axis=1)
         visited.append((k, errors.max()))
+        measured, estimates, record = now, x, (k, *(cost.mean() for cost in simulation.costs()))
+        unrecorded = None if k in wanted else record
         if k in wanted:
-            optimum, measured, estimates = best, now, x
-            records.append((k, *(cost.mean() for cost in simulation.costs())))
+            records.append(record)
             curves.record(now, best, x, errors)
         if progress:
             progress(k / iterations, "running")
+    if unrecorded:
+        records.append(unrecorded)
+        curves.record(measured, best, estimates, errors)
     if has_blown_up(measured, visited):
         status = "diverged"
-    return _Followed(status, optimum, measured, estimates, seconds, records, curves)
+    return _Followed(status, best, measured, estimates, seconds, records, curves)
 
 
 def run(
