@@ -27,6 +27,7 @@ from theorylab.studies.scaling import sized_graph
 
 FORMAT = 1
 _FILE_KEYS = {"largest_component", "kind", "columns", "directed", "encoding"}
+_TYPE_TAGS = {"str", "int", "float"}  # Pydantic adds one to the place of a key that takes several types
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Sizes = Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=1)]
 T = TypeVar("T")
@@ -131,7 +132,8 @@ def _parse(text: str) -> _Study:
         return _Study.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
-        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+        parts = [part for part in first["loc"] if part not in _TYPE_TAGS]
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
         raise InputError(f"{place}: ".removeprefix(": ") + first["msg"].removeprefix("Value error, ")) from None
 
 

@@ -38,6 +38,8 @@ _MOST_TUNING_TRIALS = 8
 def _labelled(algorithms: Sequence[Any] | Mapping[str, Any]) -> dict[str, Algorithm]:
     if isinstance(algorithms, Mapping):
         return {label: as_algorithm(algorithm) for label, algorithm in algorithms.items()}
+    if isinstance(algorithms, str) or not np.iterable(algorithms):
+        raise InputError("give the algorithms as a list, such as ['extra', 'nids'], or as a mapping from labels")
     labelled: dict[str, Algorithm] = {}
     for number, algorithm in enumerate(map(as_algorithm, algorithms), 1):
         name = name_of(algorithm)

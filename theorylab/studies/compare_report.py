@@ -19,6 +19,7 @@ from theorylab.studies.tuning import GRID_IN_WORDS, MOST_VALUES_IN_A_PASS, Tunin
 from theorylab.verdicts import Verdict
 
 _PAID = ("gradient_calls", "messages", "rounds", "bits")
+_OTHER_COLUMNS = (*_PAID, "algorithm", "status", "iterations", "rounds_to_eps", "parameters", "tuned", "at_edge")
 _ROUNDING = 1e-13
 
 
@@ -59,7 +60,7 @@ def _records(label: str, result: Run) -> list[dict[str, Value]]:
 
 def _column(metric: str) -> str:
     """A user's metric may share its name with another column."""
-    return f"own_{metric}" if metric in (*_PAID, "algorithm", "status", "iterations", "parameters") else metric
+    return f"own_{metric}" if metric in _OTHER_COLUMNS else metric
 
 
 def _end(label: str, result: Run, metric: Metric, eps: float | None) -> dict[str, Any]:
@@ -84,7 +85,9 @@ def _answer(ends: list[dict[str, Any]], runs: Mapping[str, Run], metric: Metric,
     elif eps:
         sentences.append(f"No method keeps the {metric.label} within {eps:g}.")
     if rest := [(end[_column(metric.name)], end["algorithm"]) for end in finished if end.get("rounds_to_eps") is None]:
-        listed = ", ".join(f"{value:.3g} with {label}" for value, label in sorted(rest))
+        # A NaN would leave the numbers around it out of order.
+        ranked = sorted(pair for pair in rest if not math.isnan(pair[0])) + [p for p in rest if math.isnan(p[0])]
+        listed = ", ".join(f"{value:.3g} with {label}" for value, label in ranked)
         run = runs[rest[0][1]]
         sentences.append(f"After {run.iterations:,} iterations the {metric.label} is {listed}.")
         rounding = max(_ROUNDING * abs(run.optimum.value), run.optimum.gap)
@@ -100,7 +103,10 @@ def _parameters_in_words(algorithms: Mapping[str, Algorithm], tunings: Mapping[s
         tuning = tunings.get(label)
         changed = changed_parameters(algorithm)
         given = [f"{name} = {value}" for name, value in changed.items() if not (tuning and name in tuning.values)]
-        if tuning:
+        if tuning and not tuning.has_gained:
+            kept = [f"its own {name}" if v is None else f"{name} = {v:g}" for name, v in tuning.values.items()]
+            sentences.append(f"{label} keeps {', '.join([*kept, *given])}, as tuning found nothing better.")
+        elif tuning:
             sentences.append(f"{label} is tuned to {tuning}" + (f", from {', '.join(given)}." if given else "."))
         elif given:
             sentences.append(f"{label} runs with {', '.join(given)}, untuned.")
@@ -116,7 +122,7 @@ def _parameters_in_words(algorithms: Mapping[str, Algorithm], tunings: Mapping[s
 
 def _score_in_words(score: Score, eps: float | None) -> str:
     if score == WORST:
-        return "diverges"
+        return "diverges, or the metric is not finite"
     return f"{score[1]:,.0f} rounds to {eps:g}" if score[0] == eps else f"ends at {score[0]:.3g}"
 
 

@@ -63,7 +63,9 @@ def cost_figures(runs: Mapping[str, Run], stem: str = "compare", metric: Metric 
     """The whole runs come first, as a leader may be overtaken late. Then their linear rates, if any, in close-up."""
     values = [values_of(run, metric) for run in runs.values()]
     is_positive = all(not (each < 0).any() for each in values) and any((each > 0).any() for each in values)
-    bands = " Lines are means over the trials, and a band spans all the trials." if any(map(_has_band, values)) else ""
+    notes = " Lines are means over the trials, and a band spans all the trials." if any(map(_has_band, values)) else ""
+    if is_positive and any((each[1:] == 0).all(axis=1).any() for each in values):
+        notes += " A line is missing where its value is exactly 0, which a logarithmic axis cannot show."
     panels = [
         Panel(
             "",
@@ -78,8 +80,8 @@ def cost_figures(runs: Mapping[str, Run], stem: str = "compare", metric: Metric 
     caption = "The whole runs, against four measures of cost." + (
         " A straight line is a power law." if is_positive else ""
     )
-    whole = Figure(f"{stem}-log-log" if linear else stem, caption + bands, panels, columns=2)
+    whole = Figure(f"{stem}-log-log" if linear else stem, caption + notes, panels, columns=2)
     if not linear:
         return [whole]
     caption = "The same runs, until the last linear rate ends. Here a straight line is a linear rate."
-    return [whole, Figure(stem, caption + bands, _log_linear(runs, linear, metric), columns=2)]
+    return [whole, Figure(stem, caption + notes, _log_linear(runs, linear, metric), columns=2)]

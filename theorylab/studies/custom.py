@@ -144,12 +144,12 @@ def _answer(study: Study, rows: Sequence[Sequence[Value]], verdicts: Sequence[Ve
     times = [(row[-1], row[0]) for row in rows if (*row[1:4], row[5]) == (problem, family, n, eps)]
     listed = [f"{t:,} steps with {label}" for t, label in sorted(pair for pair in times if pair[0] is not None)]
     missed = [f" Some runs of {label} did not get there." for t, label in times if t is None]
-    goal = f"On {problem}, {family}, with {n} agents, the {study.metric.label} comes within {eps:g}"
+    where, metric = f"On {problem}, {family}, with {n} agents,", study.metric.label
+    reached = f"{where} the {metric} comes within {eps:g} after {', '.join(listed)}.{''.join(missed)}"
     untuned = [label for label in study.algorithms if not study.tune.get(label)]
     tuning = " Nothing is tuned." if len(untuned) == len(study.algorithms) else f" Not tuned: {', '.join(untuned)}."
     return (
-        (f"{goal} after {', '.join(listed)}." if listed else f"{goal} in all trials with no method.")
-        + ("".join(missed) if listed else "")
+        (reached if listed else f"{where} no method brings the {metric} within {eps:g} in all trials.")
         + (tuning if untuned else " Every method is tuned.")
         + f" The verdicts: {counts}."
     )
