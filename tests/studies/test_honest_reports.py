@@ -81,6 +81,17 @@ def test_a_caption_says_why_a_line_stops_at_an_exact_zero(alpha, is_said):
     assert ("exactly 0" in report.lead.caption) == is_said
 
 
+def test_a_method_that_diverges_does_not_flatten_the_others():
+    def first(x):
+        return abs(x[0, 0])
+
+    report = compared({"good": Descent(0.25), "bad": Descent(5.0)}, iterations=200, metric=first)
+    good, bad = report.lead.panels[0].series
+    assert (good.x[-1], bad.y) == (200, [1, 4, 16, 64, 256])
+    assert "bad diverges, and its line ends before it passes 1e+03" in report.lead.caption
+    assert max(compared([Descent(5.0)], iterations=200, metric=first).lead.panels[0].series[0].y) > 1e40
+
+
 @pytest.mark.parametrize("alone", ["extra", Descent, Descent()])
 def test_one_algorithm_outside_a_list_is_refused(alone):
     with pytest.raises(tl.InputError, match="as a list"):

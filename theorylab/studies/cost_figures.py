@@ -12,6 +12,7 @@ from theorylab.evidence.report import Figure, Panel, Series
 COSTS = {"steps": "iterations", "gradient_calls": "gradient calls", "rounds": "rounds", "bits": "bits"}
 _ROUNDING = 1e-14
 _LEAST_FALL = 10
+_HEADROOM = 1e3
 
 
 def values_of(run: Run, metric: Metric) -> Array:
@@ -40,21 +41,31 @@ def _has_band(values: Array) -> bool:
     return bool((values != values[:, :1]).any())
 
 
-def _series(label: str, run: Run, metric: Metric, cost: str, reach: float = np.inf) -> Series:
-    shown = getattr(run, cost) <= reach
+def _ceiling(runs: Mapping[str, Run], metric: Metric) -> float:
+    """Where a diverging run leaves the figure, which it would otherwise stretch until the others are flat."""
+    sizes = [np.abs(values_of(run, metric)) for run in runs.values() if run.status != "diverged"]
+    return _HEADROOM * max((each[np.isfinite(each)].max(initial=0) for each in sizes), default=0) or np.inf
+
+
+def _above(run: Run, metric: Metric, ceiling: float) -> Array:
+    return (run.status == "diverged") & (np.abs(values_of(run, metric)).max(axis=1) > ceiling)
+
+
+def _series(label: str, run: Run, metric: Metric, cost: str, ceiling: float, reach: float = np.inf) -> Series:
+    shown = (getattr(run, cost) <= reach) & ~np.logical_or.accumulate(_above(run, metric, ceiling))
     values = values_of(run, metric)[shown]
     band = (values.min(axis=1).tolist(), values.max(axis=1).tolist()) if _has_band(values) else (None, None)
     return Series(label, getattr(run, cost)[shown].tolist(), values.mean(axis=1).tolist(), *band)
 
 
-def _log_linear(runs: Mapping[str, Run], linear: list[Run], metric: Metric) -> list[Panel]:
+def _log_linear(runs: Mapping[str, Run], linear: list[Run], metric: Metric, ceiling: float) -> list[Panel]:
     """Each axis ends just after the last linear rate does, or a long flat tail would squeeze out the slopes."""
     panels = []
     for cost, name in COSTS.items():
         reach = max(getattr(run, cost)[: _last_gain(run, metric)[1] + 3][-1] for run in linear)
         whole = max(getattr(run, cost)[-1] for run in runs.values())
         title = f"only the first {100 * reach / whole:.2g}% of the run" if reach < 0.99 * whole else ""
-        series = [_series(label, run, metric, cost, reach) for label, run in runs.items()]
+        series = [_series(label, run, metric, cost, ceiling, reach) for label, run in runs.items()]
         panels.append(Panel(title, name, metric.label, series, xscale="linear"))
     return panels
 
@@ -66,12 +77,15 @@ def cost_figures(runs: Mapping[str, Run], stem: str = "compare", metric: Metric 
     notes = " Lines are means over the trials, and a band spans all the trials." if any(map(_has_band, values)) else ""
     if is_positive and any((each[1:] == 0).all(axis=1).any() for each in values):
         notes += " A line is missing where its value is exactly 0, which a logarithmic axis cannot show."
+    ceiling = _ceiling(runs, metric)
+    for label in (label for label, run in runs.items() if _above(run, metric, ceiling).any()):
+        notes += f" {label} diverges, and its line ends before it passes {ceiling:.2g}."
     panels = [
         Panel(
             "",
             name,
             metric.label,
-            [_series(label, run, metric, cost) for label, run in runs.items()],
+            [_series(label, run, metric, cost, ceiling) for label, run in runs.items()],
             yscale="log" if is_positive else "linear",
         )
         for cost, name in COSTS.items()
@@ -84,4 +98,4 @@ def cost_figures(runs: Mapping[str, Run], stem: str = "compare", metric: Metric 
     if not linear:
         return [whole]
     caption = "The same runs, until the last linear rate ends. Here a straight line is a linear rate."
-    return [whole, Figure(stem, caption + notes, _log_linear(runs, linear, metric), columns=2)]
+    return [whole, Figure(stem, caption + notes, _log_linear(runs, linear, metric, ceiling), columns=2)]
