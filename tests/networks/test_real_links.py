@@ -220,6 +220,34 @@ def test_no_message_is_older_than_the_bound_where_rounds_are_skipped(every, expe
     assert ages(after(31, Clock(every), tl.Delayed(f"cycle:{N}", 4), compiled, range(40))) == expected
 
 
+class LateClock(Clock):
+    """Its first round is in step 1."""
+
+    def step(self, state, env):
+        sent = 0 * state["heard"] + (env.k + 1) * np.eye(N)
+        return {"x": state["x"], "heard": env.mix(sent) if env.k % 2 else state["heard"]}
+
+
+@PATHS
+@pytest.mark.parametrize(("steps", "expected"), [(2, {0}), (4, {0, 2}), (30, {0, 2, 4})])
+def test_a_round_that_step_0_does_not_make_has_its_history_too(steps, expected, compiled):
+    run = after(steps, LateClock(), tl.Delayed(f"cycle:{N}", 4), compiled, range(40))
+    assert ages(run) == expected and run.compiled == bool(compiled)
+
+
+def test_exact_expectations_under_delay_go_on_from_a_step_that_sent_nothing():
+    class OnOddSteps(Gossip):
+        def step(self, state, env):
+            return super().step(state, env) if env.k % 2 else {"x": state["x"]}
+
+    problem, state = tl.Problem(tl.Quadratic([[[1.0]]] * 2, [[0.0]] * 2)), {"x": np.array([[0.0], [6.0]])}
+    for k in range(4):
+        found = tl.outcomes(OnOddSteps(), state, problem, tl.Delayed("path:2", 2), k)
+        state = {name: value[0] for name, value in found.state.items()}
+    # Both hold 3 after step 1. In step 3 each hears, two times in three, what the other held at first.
+    np.testing.assert_allclose(found.expect(found.state["x"]), [[4], [2]])
+
+
 @PATHS
 def test_a_run_that_goes_back_hears_nothing_from_its_future(compiled):
     run = after(20, Clock(), tl.Delayed(f"cycle:{N}", 4), compiled, range(40))

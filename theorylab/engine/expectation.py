@@ -16,7 +16,7 @@ from theorylab.chance import Chance, Choices, Stream
 from theorylab.engine.environment import World
 from theorylab.engine.setup import Setup
 from theorylab.engine.simulation import split_memory
-from theorylab.engine.step_env import memory_after
+from theorylab.engine.step_env import MEMORY, memory_after
 from theorylab.errors import InputError
 from theorylab.networks.base import Network
 from theorylab.networks.links import GatedMatrix
@@ -125,7 +125,11 @@ def enumerate_step(
                 f"on these links step {k} depends on earlier messages: begin at k=0, and go on from one of the "
                 "outcomes' states, which hold them"
             )
-        return chance, result | memory_after(env)
+        memory = memory_after(env)
+        if not (k or memory) and network.memory(1):
+            # Step 0 sent nothing. Its outcomes must still differ from a state whose messages are unknown.
+            memory = {f"{MEMORY}0, not yet made": np.zeros((count, network.agents, 1))}
+        return chance, result | memory
 
     # The first pass only learns which draws the step makes.
     first, result = attempt(1)

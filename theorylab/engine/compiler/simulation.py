@@ -23,6 +23,7 @@ from theorylab.engine.simulation import (
     step_out_of_turn,
     uncompiled_note,
 )
+from theorylab.engine.step_env import MEMORY
 from theorylab.tracing.conversions import with_opaque_schedules
 from theorylab.tracing.program import Program, Untraceable
 from theorylab.tracing.trace import paths
@@ -32,7 +33,10 @@ _MOST_INTERRUPTIONS = 100
 
 
 def _paths(plain: Simulation, lowering: Lowering, watch: Watch, first: Step, steps: float) -> list[Program]:
-    """Tracing calls the step out of turn, so `watch` has a copy of the algorithm."""
+    """Tracing calls the step out of turn, so `watch` has a copy of the algorithm.
+
+    The links' memory gains, as zeros, the parts for rounds that are first made after step 0.
+    """
     widths = {name: value.shape[-1] for name, value in (plain.state | plain.world.memory).items()}
 
     def at_step(traced: Algorithm, k: int) -> Program:
@@ -45,22 +49,31 @@ def _paths(plain: Simulation, lowering: Lowering, watch: Watch, first: Step, ste
         if watch.finding:
             raise Untraceable(watch.finding)
         path = lowering.step(traced, widths, k)
+        for name, node in path.outputs.items():
+            if k < steps and name not in widths and str(name).startswith(MEMORY):
+                widths[name] = node.width
+                plain.world.memory[name] = np.zeros((*plain.world.shape[:2], node.width))
         if {name: node.width for name, node in path.outputs.items()} != widths:
             raise Untraceable(watch.placed(f"the state's keys or widths after step {k} are not those of init"))
         return path
 
+    def all_paths(traced: Algorithm) -> list[Program]:
+        known, found = len(widths), paths(partial(at_step, traced), steps)
+        # Every path must hand on all of the memory.
+        return found if len(widths) == known else paths(partial(at_step, traced), steps)
+
     try:
-        found = paths(partial(at_step, watch.algorithm), steps)
+        found = all_paths(watch.algorithm)
     except Untraceable:
         if watch.finding or (opaque := with_opaque_schedules(watch.algorithm)) is watch.algorithm:
             raise
-        found = paths(partial(at_step, opaque), steps)
+        found = all_paths(opaque)
     return found[:_ALWAYS_KEPT] + [path for path in found[_ALWAYS_KEPT:] if path.k < steps]
 
 
 def _compared_loop(plain: Simulation, first: Step, threads: int, steps: float, seconds: float) -> Comparison:
     lowering, algorithm, calls = Lowering(plain.world), spare_copy(plain.algorithm), first.calls + PROBE_CALLS
-    start, world = plain.state | plain.world.memory, plain.world
+    world = plain.world
 
     def plain_step(state: State, k: int) -> Step:
         with world.at_most(calls):
@@ -68,6 +81,7 @@ def _compared_loop(plain: Simulation, first: Step, threads: int, steps: float, s
 
     with generators_restored():
         machine = Machine(lowering, _paths(plain, lowering, Watch(algorithm), first, steps), threads)
+        start, first = plain.state | world.memory, first._replace(state=world.memory | first.state)
         comparison, watch = Comparison(machine, plain_step, seconds), Watch(algorithm)
         if comparison.is_costly:
             plain.resume(plain.state, 0)  # forgets `first`: should the run be plain after all, it takes step 0 again
@@ -104,9 +118,9 @@ class CompiledSimulation(Simulation):
         """`seconds` is a guess at one plain step's."""
         self.algorithm, self.setup, self.world, self.k = plain.algorithm, plain.setup, plain.world, 0
         self._state, self._is_read, self.compiled = plain.state, True, True
-        self._kinds = {name: type(value) for name, value in first.state.items()}
         self.world.memory = {name: np.zeros_like(value) for name, value in split_memory(first.state)[1].items()}
         self._comparison = _compared_loop(plain, first, threads, steps, seconds)
+        self._kinds = {name: type(value) for name, value in (self.world.memory | first.state).items()}
         self._machine = self._comparison.machine
         self._machine.load(self._whole_state(0), 0)
         self._taken, self._next_comparison = 0, self._comparison.first_in_run
