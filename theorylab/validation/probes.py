@@ -1,5 +1,6 @@
 """Checks that take single steps in an altered environment: locality, symmetry, and the steps' sum."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,6 +16,8 @@ from theorylab.algorithms.calls import CALLS, Role, calls_with, facts_with
 from theorylab.arrays import Array
 from theorylab.chance import generator
 from theorylab.engine.simulation import AlgorithmError, Simulation
+from theorylab.instances.scenarios import Instance
+from theorylab.networks.delays import MAX_DELAY, Delayed
 from theorylab.theory.faults import EnvView
 from theorylab.validation.contract import TOLERANCE, TRIALS, copied, difference
 from theorylab.validation.finding import Finding, Trial, failed, passed
@@ -141,6 +144,25 @@ def calls_made(trial: Trial) -> set[str]:
         for _, env, function, state, simulation in islice(_moments(trial), _CONSECUTIVE // 4):
             made |= {name for name, _, _ in simulation.guarded(_record, function, state, env())[1]}
     return made
+
+
+def with_felt_delays(trial: Trial) -> Instance:
+    """The instance, with delays that outlast the method's pauses between rounds. Shorter ones make no message late."""
+    network = trial.instance.network
+    if not isinstance(network, Delayed):
+        return trial.instance
+    most, last_made = network.most, dict[str, int]()
+    with suppress(AlgorithmError):
+        simulation = replace(trial, algorithm=copy.deepcopy(trial.algorithm)).simulation(1)
+        with simulation.world.at_most(_MOST_CALLS):
+            for k in range(2 * MAX_DELAY + 1):
+                before = simulation.world.memory
+                simulation.advance(1)
+                made = [name for name, kept in simulation.world.memory.items() if kept is not before.get(name)]
+                pauses = [k - last_made.get(name, k) for name in made]
+                most = max([most, *(pause for pause in pauses if pause <= MAX_DELAY)])
+                last_made |= dict.fromkeys(made, k)
+    return trial.instance if most == network.most else replace(trial.instance, network=Delayed(network.reliable, most))
 
 
 def locality(trial: Trial) -> Finding:

@@ -18,6 +18,7 @@ from theorylab.sweeps.sweep import Workers, spread
 from theorylab.validation.causes import with_cause
 from theorylab.validation.checks import CHECKS, SEARCH, Check, concerns
 from theorylab.validation.finding import WORST_FIRST, Finding, Trial, failed
+from theorylab.validation.probes import with_felt_delays
 from theorylab.validation.proofs import with_disagreement
 from theorylab.validation.results import CheckResult, Validation
 from theorylab.validation.search.summary import SearchResult, search, search_one
@@ -54,7 +55,8 @@ def _attempt(task: _Task) -> Finding:
 def _instance(
     algorithm: Algorithm, scenario: Scenario, seed: int, variant: int = 0, size: tuple[int, int] = FULL_SIZE
 ) -> Instance:
-    return scenario.instance(seed, variant, size, "bounded_set" in requirements(algorithm))
+    instance = scenario.instance(seed, variant, size, "bounded_set" in requirements(algorithm))
+    return with_felt_delays(Trial(algorithm, instance, seed))
 
 
 def _result(name: str, finding: Finding) -> CheckResult:
