@@ -8,7 +8,7 @@ from theorylab.algorithms.env import Env
 from theorylab.arrays import Array
 from theorylab.errors import InputError, unknown_name
 from theorylab.networks.base import Network
-from theorylab.problems.problem import Problem
+from theorylab.problems.problem import Problem, require_problem
 
 State: TypeAlias = dict[str, Array]
 
@@ -131,6 +131,7 @@ def run_caveats(algorithm: Algorithm, problem: Problem, network: Network) -> lis
 
 
 def check_fit(algorithm: Algorithm, problem: Problem, network: Network) -> None:
+    require_problem(problem)
     if problem.agents != network.agents:
         raise InputError(f"the problem has {problem.agents} agents but the network has {network.agents}")
     if needs := unmet(algorithm, problem, network):

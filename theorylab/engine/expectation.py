@@ -21,7 +21,7 @@ from theorylab.errors import InputError
 from theorylab.networks.base import Network
 from theorylab.networks.links import GatedMatrix
 from theorylab.problems.objectives import WeightedL1
-from theorylab.problems.problem import Problem
+from theorylab.problems.problem import Problem, require_problem
 
 MAX_OUTCOMES = 2**18
 
@@ -150,6 +150,7 @@ def outcomes(algorithm: Algorithm, state: State, problem: Problem, network: Netw
     It calls the algorithm's own `step`, so an expectation over the result is exact for the code as it is written.
     On a `Delayed` network the resulting states also hold the messages under way, which a later step needs.
     """
+    require_problem(problem)
     return enumerate_step(algorithm.step, state, problem, network, k)
 
 

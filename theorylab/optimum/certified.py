@@ -16,7 +16,7 @@ from theorylab.optimum.separable import NO_MINIMIZER, has_no_minimizer
 from theorylab.optimum.task import Task
 from theorylab.problems.numbers import positive
 from theorylab.problems.penalties import AgentPenalties, Penalty
-from theorylab.problems.problem import Problem
+from theorylab.problems.problem import Problem, require_problem
 from theorylab.problems.samples import SampleLoss
 from theorylab.problems.sets import Ball
 from theorylab.problems.terms import linear
@@ -69,6 +69,7 @@ def _narrowed(problem: Problem) -> tuple[Problem, Array] | None:
 
 def solve(problem: Problem, progress: Progress | None = None) -> Optimum:
     """The certified optimum, or else a refusal. `progress` is told a rough share of the work, and its stage."""
+    require_problem(problem)
     if narrowed := _narrowed(problem):
         optimum, point = solve(narrowed[0], progress), np.zeros(problem.dim)
         point[narrowed[1]] = optimum.point
@@ -82,6 +83,7 @@ def solve(problem: Problem, progress: Progress | None = None) -> Optimum:
 
 def solve_penalized(problem: Problem, eta: float, penalty: Penalty) -> Optimum:
     """The certified minimizer of the mean of f_i + eta p_i, without constraints."""
+    require_problem(problem)
     eta = positive("eta", eta)
     if problem.constraints is None:
         return solve(problem)

@@ -136,3 +136,11 @@ class Problem:
 
     def violation(self, x: Array) -> Array:
         return self.constraints.violation(x) if self.constraints else np.zeros(x.shape[:-1])
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"the problem must be a theorylab.Problem, such as tl.problem('quadratic', 8), "
+            f"not a {type(problem).__name__}"
+        )

@@ -5,7 +5,7 @@ from typing import Any
 
 from theorylab.networks.build import as_network
 from theorylab.problems.constraints import ComponentStream
-from theorylab.problems.problem import Problem
+from theorylab.problems.problem import Problem, require_problem
 from theorylab.theory.constants.regularity import regularity
 from theorylab.verdicts import Verdict
 
@@ -51,5 +51,6 @@ def _links(network: Any) -> tuple[Finding, Finding]:
 
 def assumptions(problem: Problem, network: Any) -> dict[str, Finding]:
     """A verdict and a reason for each assumption of Lee and Nedić's distributed random projection."""
+    require_problem(problem)
     findings = _objectives(problem), *_sampling_and_regularity(problem), *_links(as_network(network))
     return {f"Assumption {number}": finding for number, finding in enumerate(findings, 1)}
