@@ -81,7 +81,8 @@ def _compared_loop(plain: Simulation, first: Step, threads: int, steps: float, s
 
     with generators_restored():
         machine = Machine(lowering, _paths(plain, lowering, Watch(algorithm), first, steps), threads)
-        start, first = plain.state | world.memory, first._replace(state=world.memory | first.state)
+        start = plain.state | world.memory
+        first.state.update(world.memory | first.state)  # in place, as a copy would keep a large state alive
         comparison, watch = Comparison(machine, plain_step, seconds), Watch(algorithm)
         if comparison.is_costly:
             plain.resume(plain.state, 0)  # forgets `first`: should the run be plain after all, it takes step 0 again
@@ -118,9 +119,9 @@ class CompiledSimulation(Simulation):
         """`seconds` is a guess at one plain step's."""
         self.algorithm, self.setup, self.world, self.k = plain.algorithm, plain.setup, plain.world, 0
         self._state, self._is_read, self.compiled = plain.state, True, True
+        self._kinds = {name: type(value) for name, value in first.state.items()}
         self.world.memory = {name: np.zeros_like(value) for name, value in split_memory(first.state)[1].items()}
         self._comparison = _compared_loop(plain, first, threads, steps, seconds)
-        self._kinds = {name: type(value) for name, value in (self.world.memory | first.state).items()}
         self._machine = self._comparison.machine
         self._machine.load(self._whole_state(0), 0)
         self._taken, self._next_comparison = 0, self._comparison.first_in_run
@@ -129,7 +130,7 @@ class CompiledSimulation(Simulation):
         """With the links' memory."""
         if not self._is_read:
             self._state = {}  # frees the old one first
-            whole = {name: value.view(self._kinds[name]) for name, value in self._machine.read(k).items()}
+            whole = {name: a.view(self._kinds.get(name, np.ndarray)) for name, a in self._machine.read(k).items()}
             (self._state, self.world.memory), self._is_read = split_memory(whole), True
         return self._state | self.world.memory
 
