@@ -99,6 +99,29 @@ def test_threads_do_not_change_a_batch_of_several_groups(small_calls):
     np.testing.assert_array_equal(one["average"], two["average"])
 
 
+@pytest.mark.parametrize("name", ["dual-averaging", "pg-extra", "diffusion-atc"])
+@pytest.mark.parametrize(
+    ("is_wide", "trials", "threads", "lanes"), [(True, 14, 2, 8), (False, 14, 2, 4), (True, 8, 2, 4), (True, 12, 1, 4)]
+)
+def test_the_width_of_the_vectors_changes_no_bit(name, is_wide, trials, threads, lanes, small_calls, monkeypatch):
+    monkeypatch.setattr(machine, "_has_wide_vectors", lambda: is_wide)
+    objectives = [samples.data("logistic", seed=seed) for seed in range(trials)]
+    # A batch tells all its trials one L and one smoothness, so the steps must not come from the data.
+    problems = [tl.Problem(each, samples.shared_set("ball"), lipschitz=1.0) for each in objectives]
+    algorithm, network = tl.algorithm(name, **({"alpha": 0.1} if name == "pg-extra" else {})), samples.network("cycle")
+
+    def ended(chosen):
+        setup = Setup([problems[t] for t in chosen], network, trial_keys(0, chosen), compiled="always")
+        simulation = simulate(algorithm, setup, threads)
+        simulation.advance(STEPS)
+        return simulation
+
+    whole = ended(range(trials))
+    assert whole._machine.loop.lanes == lanes
+    for trial in (0, trials - 1):
+        np.testing.assert_array_equal(ended([trial]).state["x"][0], whole.state["x"][trial])
+
+
 def test_the_seed_changes_the_run():
     name, problem, network = RANDOM["projection"]()
     first, second = (final_state(name, [problem], network, [0], seed=seed)["x"] for seed in (0, 1))

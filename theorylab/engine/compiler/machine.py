@@ -5,10 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from theorylab.algorithms.base import State
 from theorylab.arrays import Array, digest
@@ -29,7 +30,7 @@ from theorylab.errors import InputError
 from theorylab.inspection.places import described
 from theorylab.tracing.program import Node, Program
 
-LANES = 4
+_LANES, _WIDE_LANES = 4, 8
 # A call returns after about this much work, so that Ctrl-C is heard and the table of scalars stays small.
 _NUMBERS_PER_CALL = 2**26
 _SECONDS_PER_NUMBER = 1e-9
@@ -50,6 +51,22 @@ _FAILURES = {
     BAD_ROWS: BAD_ROWS_MESSAGE,
     NO_PROJECTION: "no solver gave an accurate projection on the intersection of these sets, which may be empty",
 }
+
+
+@cache
+def _has_wide_vectors() -> bool:
+    try:
+        return bool(get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on every system
+        return False
+
+
+def _lanes_for(trials: int, threads: int) -> int:
+    """Wide vectors only where they leave no more lanes empty, and no more threads idle."""
+    if trials == 1:
+        return 1
+    groups = math.ceil(trials / _LANES)
+    return _WIDE_LANES if groups % 2 == 0 and groups >= 2 * threads and _has_wide_vectors() else _LANES
 
 
 def _fits_lanes(node: Node) -> bool:
@@ -102,9 +119,9 @@ class Machine:
         bodies = [paths[shapes.index(shape)] for shape in dict.fromkeys(shapes)]
         self._body_of = [list(dict.fromkeys(shapes)).index(shape) for shape in shapes]
         schedules = [Schedule(body) for body in bodies]
-        lanes = LANES if trials > 1 and all(_fits_lanes(node) for body in bodies for node in _nodes(body)) else 1
+        fits = all(_fits_lanes(node) for body in bodies for node in _nodes(body))
         gossip = lowering.awake_pair is not None and all(Schedule(p).idle_while_asleep for p in paths)
-        lanes = 1 if gossip else lanes
+        lanes = _lanes_for(trials, threads) if fits and not gossip else 1
         widths = {name: node.width for name, node in paths[0].outputs.items()}
         copies = {name: 1 if gossip or all(s.can_overwrite(name) for s in schedules) else 2 for name in widths}
         count = math.ceil(trials / lanes)
