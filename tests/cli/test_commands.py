@@ -63,7 +63,7 @@ def files(tmp_path):
         ("validate nowhere.py:Mine", "no such file"),
         ("validate mine.py:Yours", "it defines: Mine"),
         ("validate word.py:Mine", "did you mean 'smooth'"),
-        ("run nids --graph cycle:4 --set alpha={[1]}", "alpha"),
+        ("run nids --graph cycle:4 --set alpha={[1]}", "must be a positive, finite number, not {[1]}"),
         pytest.param(f"graph {'a' * 300}.txt", "cannot read the file", id="long graph name"),
         pytest.param(f"report {'a' * 300}", "unknown study", id="long study name"),
         ("report trackng", "did you mean 'tracking'"),
