@@ -12,7 +12,7 @@ from theorylab.algorithms.compressors import RandK, TopK
 from theorylab.arrays import Array, row_norms
 from theorylab.evidence.findings import MATCH, Findings
 from theorylab.evidence.fits import CONFIDENCE, SLOPE_BARS, geometric_means
-from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value, bar_panel
+from theorylab.evidence.report import Figure, Panel, Report, Section, Series, Table, Value, bar_panel, span
 from theorylab.evidence.times import Times, slope_line
 from theorylab.networks.base import StaticNetwork
 from theorylab.networks.build import network
@@ -152,15 +152,16 @@ def _answer(times: dict[Key, Times]) -> str:
 
     def leaders(rounds: dict[str, float]) -> str:
         near = sorted((count, name) for name, count in rounds.items() if count <= (1 + _NEAR) * min(rounds.values()))
-        return ", ".join(name for _, name in near) + f" (from {near[0][0]:,.0f} rounds)"
+        names = ", ".join(name for _, name in near)
+        return f"the best needs {near[0][0]:,.0f} rounds, and these are within {_NEAR:.0%} of it: {names}"
 
     most = max(gained, key=gained.__getitem__)
     fits = [(name, times["gap", "cycle", name].fit(measure="rounds")) for name in PREDICTED]
     slopes = " and ".join(f"{fit.exponent:.2f} for {name} (theory: {PREDICTED[name]:g})" for name, fit in fits if fit)
     return (
-        f"On {SMALL[0]}, tuning the steps divides the methods' rounds to {ROUNDS_EPS:g} by {min(gained.values()):.3g} "
-        f"to {gained[most]:.3g}, most for {most}. Within {_NEAR:.0%} of the fewest rounds are {leaders(default)} "
-        f"with default steps, and {leaders(tuned)} with tuned ones."
+        f"On {SMALL[0]}, tuning the steps makes the methods {span(list(gained.values()), '.3g')} times as fast, in "
+        f"rounds to an error of {ROUNDS_EPS:g}; {most} gains most. With default steps {leaders(default)}. With tuned "
+        f"steps {leaders(tuned)}."
     ) + (f" On longer cycles, with default steps, the rounds' exponent in 1 / gap is {slopes}." if slopes else "")
 
 
