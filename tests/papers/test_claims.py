@@ -14,6 +14,7 @@ from docs import claims_page
 from theorylab.algorithms.calls import CALLS
 from theorylab.instances.slopes import SlopeFamily
 from theorylab.papers.catalog import PAPERS
+from theorylab.papers.diffusion.cases import on_a_line
 from theorylab.papers.dual_averaging.witnesses import dissenter, linear_case
 from theorylab.studies.claims import report_on
 from theorylab.theory.claim import SLIPS, ClaimResult, with_terms_scaled
@@ -121,3 +122,17 @@ def test_the_report_draws_needs_and_fails_with_a_claim():
     assert (panel.series[0].x, panel.series[0].y) == ([1.0, 0.25], [0, 1])
     assert report.verdict == "pass"
     assert report_on(results | {"ts-74": ClaimResult("fail", None, 1)}, 0).verdict == "fail"
+
+
+class _SlightlyBiased(tl.GradientNoise):
+    def gradient(self, objective, x, chance):
+        return (1 + 1e-8) * super().gradient(objective, x, chance)
+
+
+def test_the_mean_of_large_noise_is_allowed_its_rounding_and_no_more():
+    claim = tl.claims()["ts-assumption-5"]
+    case = on_a_line([0.0], x=math.pi * 1e9)
+    assert claim.sides(claim.subject, (case, tl.StreamingLms(0.3))).hold
+    assert claim.sides(claim.subject, (case, tl.GradientNoise(1.0, 0.7))).hold
+    # Moments with room to spare, so that only the mean can fail.
+    assert not claim.sides(lambda moments: (2.0, 2.0), (case, _SlightlyBiased(1.0, 0.7))).hold

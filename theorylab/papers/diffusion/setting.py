@@ -18,6 +18,7 @@ from theorylab.problems.noise import GradientNoise, Noise
 from theorylab.problems.penalties import AgentPenalties, Penalty
 from theorylab.problems.problem import Problem
 from theorylab.theory.claim import Sides
+from theorylab.theory.sides import ROUNDING
 
 
 @TS.claim(
@@ -93,10 +94,11 @@ def _noise_model(change: Any, pair: tuple[Case, Noise]) -> Sides:
     drawn = every_outcome(
         replace(case, problem=problem, k=0), lambda state, env: {"g": env.subgradient(state["x"])}, {"x": case.x}
     )
-    errors = drawn.state["g"] - problem.objective.subgradient(case.x)
+    noisy, exact = drawn.state["g"], problem.objective.subgradient(case.x)
     relative, variance = change(noise.moments(problem.objective, problem.reach))
-    return Sides.equal(drawn.expect(errors), 0) & Sides(
-        drawn.expect(squared(errors)), {"relative": relative * squared(case.x), "absolute": variance}
+    # Large outcomes cancel in the mean, which keeps their rounding.
+    return Sides.equal(drawn.expect(noisy), exact, ROUNDING * (1 + drawn.expect(np.abs(noisy)))) & Sides(
+        drawn.expect(squared(noisy - exact)), {"relative": relative * squared(case.x), "absolute": variance}
     )
 
 

@@ -251,6 +251,7 @@ def _steady_state(make: Maker, pair: tuple[FaceCase, str]) -> Sides:
     "(56)",
     "with eta = mu^-theta the mean-square distance to the true optimum tends to 0: an eighth of mu at least halves it",
     f"{FACE}; theta = 1/2; mu = 0.04 and 0.005",
+    stored=lambda: [(FaceCase(8), "after")],  # on most faces the penalty's own offset hides a small bias
     **_about_trends(*_WRONG_LIMITS),
 )
 def _vanishing_error(make: Maker, pair: tuple[FaceCase, str]) -> Sides:
