@@ -6,6 +6,7 @@ hard variants get one only under the thorough profile.
 
 import os
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -14,8 +15,10 @@ from tests.released.verdicts import HERE, SUBJECTS, checks_of, not_passed, relea
 from tests.validation import further_variants as further
 from tests.validation.hard_variants import LIMITED, BarelyShifted
 from tests.validation.sound_variants import ReadsOneRowOfASharedCoin
+from theorylab.instances.scenarios import Instance
 from theorylab.validation import runner
 from theorylab.validation.checks import CHECKS, SEARCH
+from theorylab.validation.search.outcomes import examine
 
 pytestmark = pytest.mark.slow
 
@@ -100,6 +103,17 @@ def test_further_broken_variants_are_blamed_for_their_fault(variant, seed, reque
         request.getfixturevalue("exhaustive")
     result = tl.check_algorithm(variant, seed=seed, strict=True, workers=HERE)
     assert result.verdict == "fail" and variant.blamed in str(result), str(result)
+
+
+@pytest.mark.parametrize("depth", [0.25, 0.5, 1, 2, 4])
+def test_agents_that_slow_mixing_has_only_begun_to_draw_together_have_not_settled(depth):
+    """Each runs to its own center at once. The multipliers then pull them back, like the root of t."""
+    centers = [[0.1006, -1.1408], [-0.1894, 1.9592], [0.0106, -1.3208], [0.0806, 0.4992]]
+    start = [[0.00103, -5e-05], [0.0012, -0.00015], [0.00118, -7e-05], [0.00098, -0.00022]]
+    weights = [[0.5, 0.25, 0.25, 0], [0.25, 0.5, 0, 0.25], [0.25, 0, 0.5, 0.25], [0, 0.25, 0.25, 0.5]]
+    problem = tl.Problem(tl.Quadratic([[[1000.0, 0], [0, 500.0]]] * 4, centers), start=start, reach=0.004)
+    instance = Instance(problem, tl.network(weights=weights), np.array([0.0006, -0.0008]))
+    assert not examine(further.TinySaddleSteps(), instance, 0, depth).is_fault
 
 
 @seeds

@@ -81,6 +81,13 @@ def is_still_moving(run: Trajectory) -> bool:
     return any(_moves_like_a_power(path.reshape(len(path), -1), run.scale) for path in paths)
 
 
+def is_building_up(run: Trajectory) -> bool:
+    """Whether the agents' differences in some part of the state grow like a power of t, as a slow multiplier's do."""
+    parts = (np.array([segment.state[name] for segment in run.segments[-WINDOW:]]) for name in run.last.state)
+    paths = ((part - part.mean(axis=-2, keepdims=True), np.abs(part).max()) for part in parts)
+    return any(_moves_like_a_power(path.reshape(len(path), -1), size) for path, size in paths)
+
+
 def is_at_rest(positions: Array) -> bool:
     """Whether the last positions are one point, and are not creeping towards the minimizer."""
     window = positions[-WINDOW:].reshape(min(WINDOW, len(positions)), -1)

@@ -189,7 +189,9 @@ def wrong_point(run: Trajectory, floor: float, agreed_only: bool = False) -> tup
         if lasts and _is_kept_up(run, limit) and experiments.late_direction_change(run) <= _SAME_DIRECTION:
             return "settles", error
         return None
-    if agreed_only or not (apart > floor and trends.is_at_rest(positions) and _separation_lasts(run, apart)):
+    # Where the mixing shrinks with the steps, a fast-forward shows no progress. Only the state shows what is to come.
+    rests_apart = apart > floor and trends.is_at_rest(positions) and not trends.is_building_up(run)
+    if agreed_only or not (rests_apart and _separation_lasts(run, apart)):
         return None
     if is_bouncing:
         return ("cycles", last.distance) if _moves_last(run) else None
