@@ -1,5 +1,6 @@
 """The search's instances are what their specs say, by tests that share no code with how they are made."""
 
+import decimal
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from tests.validation.broken_variants import Subgradient
 from theorylab.algorithms.base import REQUIREMENTS, unmet
 from theorylab.instances import reduction
 from theorylab.instances.builder import instance_of
+from theorylab.instances.costs import LogSumExp
 from theorylab.instances.scenarios import SCENARIOS
 from theorylab.instances.specification import AXES, BENT, Space, Specification
 from theorylab.instances.weights import network_of
@@ -126,3 +128,12 @@ def test_a_failure_is_reduced_to_what_it_needs_and_bisected():
     spec = reduction.reduced(space, Specification(shape="huber", condition=7777.0, least=-0.9, agents=7), fails)
     assert reduction.circumstances(space, spec) == "on Huber costs, where the condition number is 7,777"
     assert [each.condition for each in reduction.boundary(space, spec, "condition", fails)] == [60, 80]
+
+
+@pytest.mark.parametrize("u", [1e-9, -1e-3, 2.0, 999.0, 1001.0, -5e4])
+def test_log_sum_exp_costs_keep_their_digits_near_the_minimizer(u):
+    costs = LogSumExp(center=[0], pull=[[0]], inner=[[1]], outer=[[0]], kink=[[0]], low=[[-1e3]], high=[[1e3]])
+    with decimal.localcontext(prec=60):
+        z = decimal.Decimal(u) / 1000
+        exact = float(10**6 * ((z.exp() + (-z).exp()) / 2).ln())
+    assert costs.value(np.array([[u]])) == pytest.approx([exact], rel=1e-14, abs=0)

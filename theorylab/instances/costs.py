@@ -70,7 +70,10 @@ class LogSumExp(Bent):
         return self.high * np.tanh(u / self.high)
 
     def bend_integral(self, u: Any) -> Any:
-        return self.high**2 * (np.logaddexp(u / self.high, -u / self.high) - np.log(2))
+        # Two forms of log cosh. Near 0 the second would be all rounding, and fail a true lemma.
+        z = np.abs(u / self.high)
+        near = np.log1p(2 * np.sinh(np.minimum(z, 1) / 2) ** 2)
+        return self.high**2 * np.where(z < 1, near, np.logaddexp(z, -z) - np.log(2))
 
     def unbend(self, v: Any, straight: Any, bent: Any) -> Any:
         # The left side is concave in |u|, so Newton's method rises to the root from this lower bound.
