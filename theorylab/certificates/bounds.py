@@ -104,10 +104,9 @@ def _finished(bounds: Bounds) -> Bounds:
     return bounds
 
 
-def _no_proof(form: Form, setting: Setting) -> str:
+def _no_proof(form: Form, setting: Setting, rests: bool) -> str:
     if form.stages[0].ops.count("noise") > 1:
         return "init takes several noisy gradients, and a tracker keeps their difference for ever; take one and copy it"
-    rests = has_fixed_point(form, setting)
     if setting.kind == "supermartingale":
         found = "no supermartingale was found" if rests else "it does not rest where the agents agree in X"
         return f"{found}, which is no counterexample; `theorylab validate` searches for one"
@@ -127,13 +126,11 @@ def lyapunov_bounds(method: Method, progress: Progress, history: int, most_steps
     progress(0.3, "searching for a proof")
     if bounds.verdict == Verdict.FAIL:
         return bounds
-    name = name_of(method.algorithm)
-    if has_fixed_point(form, setting) and (
-        certificate := best_certificate(name, form, setting, bounds.lower or 0.0, history)
-    ):
+    name, rests = name_of(method.algorithm), has_fixed_point(form, setting)
+    if rests and (certificate := best_certificate(name, form, setting, bounds.lower or 0.0, history)):
         return _finished(replace(bounds, certificate=certificate))
     progress(0.8, "searching for a counterexample")
-    bounds = replace(bounds, reason=_no_proof(form, setting))
+    bounds = replace(bounds, reason=_no_proof(form, setting, rests))
     if (
         setting.kind == "floor"
         and (witness := worst_instance(quiet := without_noise(method), 1))

@@ -135,7 +135,6 @@ def _followed(
 ) -> _Followed:
     problem, records, seconds, status = simulation.setup.problem, [], 0.0, "finished"
     iterations, wanted, curves, visited = recorded[-1], set(recorded), Curves(own), []
-    unrecorded = None  # the last finite step, if `every` passed over it
     # The usual steps are visited in any case, so that `every` cannot hide an impure step or a divergence.
     for k in sorted({*wanted, *checkpoints(iterations, _CURVE_SPACING)}):
         with nullcontext() if simulation.compiled else watch.over(calls=k == 2):
@@ -152,14 +151,13 @@ def _followed(
         errors = np.abs(values - best.value).max(axis=1)
         visited.append((k, errors.max()))
         measured, estimates, record = now, x, (k, *(cost.mean() for cost in simulation.costs()))
-        unrecorded = None if k in wanted else record
         if k in wanted:
             records.append(record)
             curves.record(now, best, x, errors)
         if progress:
             progress(k / iterations, "running")
-    if unrecorded:
-        records.append(unrecorded)
+    if record[0] not in wanted:  # a run that overflowed ends at its last finite step, even if `every` passes over it
+        records.append(record)
         curves.record(measured, best, estimates, errors)
     if has_blown_up(measured, visited):
         status = "diverged"

@@ -116,4 +116,4 @@ class ParameterCell:
 
 def tuning_of(result: Result) -> Tuning:
     before, after = (tuple(result[name] or WORST) for name in ("before", "after"))
-    return Tuning(before, after, result["values"], result["edges"], result["tried"], result.get("idle", {}))
+    return Tuning(before, after, result["values"], result["edges"], result["tried"], result["idle"])
