@@ -18,6 +18,7 @@ from theorylab.papers.diffusion.cases import on_a_line
 from theorylab.papers.dual_averaging.witnesses import dissenter, linear_case
 from theorylab.studies.claims import report_on
 from theorylab.theory.claim import SLIPS, ClaimResult, with_terms_scaled
+from theorylab.theory.cross import cross
 from theorylab.theory.faults import FAULTS
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -136,3 +137,7 @@ def test_the_mean_of_large_noise_is_allowed_its_rounding_and_no_more():
     assert claim.sides(claim.subject, (case, tl.GradientNoise(1.0, 0.7))).hold
     # Moments with room to spare, so that only the mean can fail.
     assert not claim.sides(lambda moments: (2.0, 2.0), (case, _SlightlyBiased(1.0, 0.7))).hold
+
+
+def test_the_stored_face_of_56_rejects_a_biased_gradient():
+    assert cross(replace(tl.claims()["ts-56"], cases=None), "a biased gradient") == "rejected"
